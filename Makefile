@@ -1,0 +1,31 @@
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: demo test lint install stubs
+
+demo: $(READY)
+	$(BIN)/pace6 doctor --fix
+	$(BIN)/pace6 demo
+
+# The accuracy tests need the instruction-counted clock, so they use QEMU on every machine.
+test: lint
+	$(BIN)/pace6 doctor --fix --backend qemu
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+
+install: $(READY)
+
+stubs: $(READY)
+	out=$$(mktemp -d) && \
+	$(BIN)/python -P -m grpc_tools.protoc -Ipace6/proto=proto --python_out=$$out --pyi_out=$$out \
+		--grpc_python_out=$$out pace6/proto/v1/agent.proto && \
+	cp $$out/pace6/proto/v1/* proto/v1/ && rm -r $$out
+
+$(READY): pyproject.toml
+	sh make-venv.sh .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
