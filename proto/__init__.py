@@ -1,0 +1,1 @@
+"""Versioned gRPC contracts. `make stubs` regenerates the Python stubs."""

@@ -1,0 +1,76 @@
+"""One-way delay of a path, from STAMP packets that the kernel times at both ends."""
+
+import select
+import socket
+import struct
+import time
+
+from . import stamp
+
+_WARM_UP_PROBES = 2
+_SPACING_SECONDS = 0.001
+
+_IPV6_FLOWINFO = 11
+_SO_TIMESTAMPING = 37
+# SOF_TIMESTAMPING_TX_SCHED, _SOFTWARE and _OPT_TSONLY: the time at which a packet is handed to
+# its interface. A time taken before the system call would count any wait for the CPU as delay.
+_STAMP_DEPARTURES = 1 << 8 | 1 << 4 | 1 << 11
+
+
+def probe_path(
+    sender: socket.socket, receiver: socket.socket, count: int, timeout_seconds: float
+) -> list[int | None]:
+    """Each probe's delay in nanoseconds, or None if it was lost.
+
+    The sockets come from `stamp.open_socket` and must share a clock. Each probe has its own flow
+    label, so they spread over ECMP branches. The first packets on a cold path wait for neighbour
+    discovery, so a few go ahead and are not counted.
+    """
+    sender.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, _STAMP_DEPARTURES)
+    _exchange(sender, receiver, range(count + 1, count + 1 + _WARM_UP_PROBES), timeout_seconds)
+    return _exchange(sender, receiver, range(1, count + 1), timeout_seconds)
+
+
+def _exchange(
+    sender: socket.socket, receiver: socket.socket, sequences: range, timeout_seconds: float
+) -> list[int | None]:
+    destination = receiver.getsockname()
+    departures: dict[int, int] = {}
+    delays: dict[int, int] = {}
+    poller = select.poll()
+    poller.register(receiver, select.POLLIN)
+
+    def collect(seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while len(delays) < len(sequences):
+            if not poller.poll(max(deadline - time.monotonic(), 0) * 1000):
+                return
+            arrival = stamp.receive(receiver)
+            sequence = stamp.read_sequence(arrival.payload)
+            if sequence in departures:
+                delays.setdefault(sequence, arrival.time_ns - departures[sequence])
+
+    for sequence in sequences:
+        flow_label = (socket.IPPROTO_IPV6, _IPV6_FLOWINFO, struct.pack("!I", sequence))
+        packet, written_ns = stamp.make_test(sequence)
+        sender.sendmsg([packet], [flow_label], 0, destination)
+        departures[sequence] = _departure_ns(sender, written_ns)
+        collect(_SPACING_SECONDS)
+    collect(timeout_seconds)
+    return [delays.get(sequence) for sequence in sequences]
+
+
+def _departure_ns(sender: socket.socket, written_ns: int) -> int:
+    """The kernel's first time for the packet just sent; it adds one at each later interface.
+
+    Without one, the time written in the packet serves: it can only overstate the delay.
+    """
+    times = []
+    while True:
+        try:
+            _, ancillary, _, _ = sender.recvmsg(0, 512, socket.MSG_ERRQUEUE | socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            return min((time_ns for time_ns in times if time_ns >= written_ns), default=written_ns)
+        for level, kind, value in ancillary:
+            if (level, kind) == (socket.SOL_SOCKET, _SO_TIMESTAMPING):
+                times.append(stamp.read_timespec(value))

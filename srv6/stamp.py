@@ -1,0 +1,114 @@
+"""STAMP test packets (RFC 8762, unauthenticated mode) and sockets that time their arrival.
+
+Scapy builds each kind of packet once. Building takes far longer than the accuracy we need, so
+sending only writes the changing fields into a copy, with the timestamp last.
+"""
+
+import socket
+import struct
+import sys
+import time
+from typing import NamedTuple
+
+from scapy.contrib.stamp import (
+    STAMPSessionReflectorTestUnauthenticated,
+    STAMPSessionSenderTestUnauthenticated,
+)
+
+PORT = 862
+
+_TEST = bytes(STAMPSessionSenderTestUnauthenticated())
+_REPLY = bytes(STAMPSessionReflectorTestUnauthenticated())
+PACKET_SIZE = len(_TEST)
+
+_SEQUENCE = slice(0, 4)
+_TIMESTAMP = slice(4, 12)
+_SESSION_ID = slice(14, 16)
+_SENDER_FIELDS = slice(0, 14)
+_REPLY_RECEIVED = slice(16, 24)
+_REPLY_SENDER_FIELDS = slice(24, 38)
+_REPLY_SENDER_SEQUENCE = slice(24, 28)
+_REPLY_SENDER_HOP_LIMIT = 40
+
+_SECOND_NS = 10**9
+_NTP_EPOCH_NS = 2_208_988_800 * _SECOND_NS
+_NTP_RANGE = 1 << 64
+_SO_TIMESTAMPNS = 35
+_TIMESPEC = struct.Struct("@ll")
+
+Address = tuple[str, int, int, int]
+
+
+class Arrival(NamedTuple):
+    payload: bytes
+    sender: Address
+    time_ns: int
+    hop_limit: int
+
+
+def open_socket(address: str = "::", port: int = 0) -> socket.socket:
+    """A UDP socket for `receive`."""
+    udp = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+    try:
+        udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1)
+        udp.bind((address, port))
+    except OSError:
+        udp.close()
+        raise
+    return udp
+
+
+def receive(udp: socket.socket) -> Arrival:
+    """The next packet, with the time at which the kernel received it."""
+    payload, ancillary, _, sender = udp.recvmsg(2048, 256)
+    data = {(level, kind): value for level, kind, value in ancillary}
+    time_ns = read_timespec(data[socket.SOL_SOCKET, _SO_TIMESTAMPNS])
+    hop_limit = data.get((socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT), b"")
+    return Arrival(payload, sender, time_ns, int.from_bytes(hop_limit, sys.byteorder))
+
+
+def read_timespec(data: bytes) -> int:
+    seconds, nanoseconds = _TIMESPEC.unpack_from(data)
+    return seconds * _SECOND_NS + nanoseconds
+
+
+def make_test(sequence: int) -> tuple[bytearray, int]:
+    """A sender's packet, to be sent at once, and the time written in it."""
+    packet = bytearray(_TEST)
+    packet[_SEQUENCE] = sequence.to_bytes(4)
+    now_ns = time.time_ns()
+    packet[_TIMESTAMP] = _to_ntp(now_ns)
+    return packet, now_ns
+
+
+def make_reply(test: Arrival) -> bytearray:
+    """A stateless reflector's answer, to be sent at once."""
+    packet = bytearray(_REPLY)
+    packet[_SEQUENCE] = test.payload[_SEQUENCE]
+    packet[_SESSION_ID] = test.payload[_SESSION_ID]
+    packet[_REPLY_RECEIVED] = _to_ntp(test.time_ns)
+    packet[_REPLY_SENDER_FIELDS] = test.payload[_SENDER_FIELDS]
+    packet[_REPLY_SENDER_HOP_LIMIT] = test.hop_limit
+    packet[_TIMESTAMP] = _to_ntp(time.time_ns())
+    return packet
+
+
+def read_sequence(test: bytes) -> int:
+    return int.from_bytes(test[_SEQUENCE])
+
+
+def read_answered_sequence(reply: bytes) -> int:
+    return int.from_bytes(reply[_REPLY_SENDER_SEQUENCE])
+
+
+def read_forward_delay_ns(reply: bytes, sent_ns: int) -> int:
+    """From sending the test to its arrival at the reflector. Both must read one clock."""
+    ticks = int.from_bytes(reply[_REPLY_RECEIVED]) - int.from_bytes(_to_ntp(sent_ns))
+    # Signed and modular, so that it stays right when NTP's seconds wrap in 2036.
+    ticks = (ticks + _NTP_RANGE // 2) % _NTP_RANGE - _NTP_RANGE // 2
+    return (ticks * _SECOND_NS + (1 << 31)) >> 32
+
+
+def _to_ntp(time_ns: int) -> bytes:
+    return (((time_ns + _NTP_EPOCH_NS) << 32) // _SECOND_NS % _NTP_RANGE).to_bytes(8)
