@@ -1,0 +1,19 @@
+"""The error for input that pace6 cannot use."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The message names the file, line or field, and the cause."""
+
+
+def quoted(text: str) -> str:
+    """Users' text for a message: on one line, and of a readable length."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def nearest(name: str, names: Iterable[str], cutoff: float = 0) -> list[str]:
+    """Up to three of `names` that look most like `name`, whatever their letter case."""
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    return [by_folded[match] for match in get_close_matches(name.casefold(), by_folded, 3, cutoff)]

@@ -1,0 +1,53 @@
+"""Routers and the two-way links between them."""
+
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, Self
+
+from .errors import InputError, nearest, quoted
+
+BACKBONE = 0
+DEFAULT_MSD = 10
+MAX_MSD = 32
+
+
+class Link(NamedTuple):
+    """Each pair holds the value for packets that leave the first end, then the second."""
+
+    ends: tuple[str, str]
+    delays_us: tuple[int, int]
+    costs: tuple[int, int]
+    area: int = BACKBONE
+
+
+@dataclass(frozen=True)
+class Topology:
+    routers: tuple[str, ...]
+    links: tuple[Link, ...]
+    msd: Mapping[str, int] = field(default_factory=dict)
+    """The most SIDs that a router can push, for those that differ from `DEFAULT_MSD`."""
+    assumptions: tuple[str, ...] = ()
+    """What the reader had to assume, one sentence each, to be shown to the user."""
+
+    @classmethod
+    def from_links(cls, links: Iterable[Link], routers: Iterable[str] = ()) -> Self:
+        """`routers` first, then the links' other ends. Self-loops carry no path, and are dropped."""
+        links = list(links)
+        names = dict.fromkeys([*routers, *(end for link in links for end in link.ends)])
+        return cls(tuple(names), tuple(link for link in links if link.ends[0] != link.ends[1]))
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.routers)}
+
+    def index(self, name: str) -> int:
+        """The router's position in `routers`. For an unknown name, InputError offers the nearest."""
+        position = self._positions.get(name)
+        if position is None:
+            position = self._positions.get(unicodedata.normalize("NFC", name))
+        if position is None:
+            offers = ", ".join(nearest(name, self.routers))
+            raise InputError(f"there is no router {quoted(name)}; the nearest names are: {offers}")
+        return position
