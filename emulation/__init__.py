@@ -1,0 +1,3 @@
+"""The Mininet lab, the virtual machine around it, and experiments."""
+
+__all__: list[str] = []

@@ -1,0 +1,70 @@
+"""The owner's end of a lab's process: start it, call it, and end it."""
+
+import json
+import socket
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from .errors import LabError
+from .machine.host import Backend
+from .machine.launch import launch
+from .relay import Relay
+
+# Only a hung machine takes this long: every wait for the network has a deadline of its own.
+_CALL_TIMEOUT_SECONDS = 1200
+
+
+class LabConnection:
+    """Calls the methods of `inside.worker.Worker`. Use it on the thread that entered it."""
+
+    def __init__(
+        self, backend: Backend, routers: int, run_directory: Path, controller_socket: Path
+    ) -> None:
+        self._log = run_directory / "lab.log"
+        with ExitStack() as stack:
+            trunk, labs_trunk = socket.socketpair()
+            self._control, relays_control = socket.socketpair()
+            self._control.settimeout(_CALL_TIMEOUT_SECONDS)
+            self._answers = self._control.makefile("rb")
+            for resource in (trunk, self._control, self._answers):
+                stack.enter_context(resource)
+            relay = Relay(trunk.fileno(), relays_control)
+            relaying = threading.Thread(target=relay.run, args=[controller_socket], daemon=True)
+            with labs_trunk:
+                relaying.start()
+                # The stream ends when the last process of the lab has, so this waits for them.
+                stack.callback(relaying.join, 10)
+                process = launch(backend, labs_trunk, routers, run_directory, self._log)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            self._cleanup = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def call(self, method: str, **arguments: Any) -> Any:
+        try:
+            self._control.sendall(json.dumps([method, arguments]).encode() + b"\n")
+            line = self._answers.readline()
+        except TimeoutError:
+            raise self._failure(f"did not answer in {_CALL_TIMEOUT_SECONDS} s") from None
+        except OSError:
+            line = b""
+        if not line.endswith(b"\n"):
+            raise self._failure("stopped")
+        answer = json.loads(line)
+        if "error" in answer:
+            raise LabError(answer["error"])
+        return answer["result"]
+
+    def _failure(self, what: str) -> LabError:
+        lines = self._log.read_text(errors="replace").strip().splitlines()
+        # A kernel's panic is a page of registers after the lines that tell the cause.
+        panic = next((at for at, line in enumerate(lines) if "Kernel panic" in line), len(lines))
+        last_lines = "".join(f"\n  {line}" for line in lines[: panic + 1][-4:])
+        return LabError(f"the lab {what}{'. Its last output:' if last_lines else ''}{last_lines}")

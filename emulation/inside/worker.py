@@ -1,0 +1,105 @@
+"""What the lab's owner can ask of the lab. Arguments and results are plain JSON values."""
+
+import os
+import subprocess
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...srv6 import stamp
+from ...srv6.agent import Agent, AgentConfig
+from ...srv6.probes import probe_path
+from ...srv6.sids import Locator
+from .. import plan
+from ..plan import LinkPlan, RouterPlan
+from . import frr
+from .capture import Capture
+from .namespaces import enter, inside
+from .network import Network
+from .processes import Processes
+
+CONTROLLER_SOCKET = Path("/run/controller.sock")
+
+
+class Worker:
+    _routers: list[RouterPlan]
+    _links: list[LinkPlan]
+    _network: Network
+    _capture: Capture
+
+    def __init__(self, processes: Processes) -> None:
+        self._processes = processes
+
+    def now_ns(self) -> int:
+        """The lab's clock, which in QEMU is not the owner's."""
+        return time.time_ns()
+
+    def build(self, routers: list[list[Any]], links: list[list[Any]]) -> None:
+        self._routers = [RouterPlan(*fields) for fields in routers]
+        self._links = [LinkPlan(*fields) for fields in links]
+        self._network = Network(self._routers, self._links)
+
+    def start_routers(self) -> None:
+        frr.start(self._routers, self._links, self._processes)
+        for router, description in enumerate(self._routers):
+            job = partial(_run_agent, router, description)
+            self._processes.fork(f"the agent of {description.name}", job)
+
+    def hold_clock(self) -> None:
+        """Keep the guest's CPU busy from now on.
+
+        While it idles, QEMU moves its clock on by the host's time, which adds the host's wake-up
+        latency to every link.
+        """
+        self._processes.fork("the clock's busy loop", _spin)
+
+    def routes_to_locators(self) -> list[list[list[str]]]:
+        count = len(self._routers)
+        return [frr.routes_to_locators(router, count) for router in range(count)]
+
+    def set_link_delays(self, link: int, delays_us: list[int]) -> None:
+        self._network.set_delays(link, delays_us)
+
+    def set_link_up(self, link: int, up: bool) -> None:
+        self._network.set_up(link, up)
+
+    def probe(
+        self, source: str, target: str, address: str, count: int, timeout_seconds: float
+    ) -> list[int | None]:
+        with inside(source):
+            sender = stamp.open_socket()
+        with sender, inside(target), stamp.open_socket(address) as receiver:
+            return probe_path(sender, receiver, count, timeout_seconds)
+
+    def execute(self, node: str, command: list[str]) -> tuple[int, str]:
+        with inside(node):
+            result = subprocess.run(
+                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+            )
+        return result.returncode, result.stdout.decode(errors="replace")
+
+    def start_capture(self) -> None:
+        self._capture = Capture(self._links)
+
+    def finish_capture(self) -> list[tuple[int, int, str]]:
+        return [(link, sender, packet.hex()) for link, sender, packet in self._capture.finish()]
+
+
+def _run_agent(router: int, description: RouterPlan) -> None:
+    enter(plan.router_node(router))
+    config = AgentConfig(
+        name=description.name,
+        locator=Locator(plan.locator(router)),
+        msd=description.msd,
+        sid_interface=plan.SID_INTERFACE,
+        ospf_socket=frr.ospf_socket(router),
+        controller_socket=CONTROLLER_SOCKET,
+    )
+    Agent(config).run()
+
+
+def _spin() -> None:
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    while True:
+        pass

@@ -1,0 +1,74 @@
+"""What a lab is made of, and its names and addresses. Shared by the lab's process and its owner.
+
+Routers and links go by their position. Users' names reach no shell, interface or FRR file.
+"""
+
+from ipaddress import IPv4Address, IPv6Network
+from typing import NamedTuple
+
+SID_INTERFACE = "sids"
+HOST_INTERFACE = "lan"
+
+
+class RouterPlan(NamedTuple):
+    name: str
+    locator_area: int
+    msd: int
+    host_addresses: list[str]
+    """Empty for a router without a host."""
+
+
+class LinkPlan(NamedTuple):
+    """Each pair holds the value for packets that leave the first end, then the second."""
+
+    ends: tuple[int, int]
+    delays_us: tuple[int, int]
+    costs: tuple[int, int]
+    area: int
+
+
+def router_node(router: int) -> str:
+    return f"r{router}"
+
+
+def host_node(router: int) -> str:
+    return f"h{router}"
+
+
+def link_interface(link: int) -> str:
+    """The same name at both ends."""
+    return f"link{link}"
+
+
+def router_id(router: int) -> str:
+    return str(IPv4Address(router + 1))
+
+
+def locator(router: int) -> IPv6Network:
+    return IPv6Network(f"fd06:0:{router + 1:x}::/48")
+
+
+def router_address(router: int) -> str:
+    return str(locator(router)[1])
+
+
+def link_address(link: int, side: int) -> str:
+    return f"fd06:1:{link + 1:x}::{side + 1}"
+
+
+def host_network(router: int) -> IPv6Network:
+    return IPv6Network(f"fd06:2:{router + 1:x}::/64")
+
+
+def gateway_address(router: int) -> str:
+    return str(host_network(router)[1])
+
+
+def host_address(router: int) -> str:
+    """No policy steers this address, so packets to it take the IGP's path."""
+    return str(host_network(router)[2])
+
+
+def policy_address(router: int, policy: int) -> str:
+    """A host has one more address for each policy that ends there, steered into that policy."""
+    return str(host_network(router)[0x10000 + policy])
