@@ -1,0 +1,64 @@
+"""The entry point: the list of commands, and how each kind of failure ends the process."""
+
+import signal
+import sys
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from ..controller.errors import ControllerError
+from ..emulation.errors import LabError
+from ..topologies import InputError
+from . import doctor, paths, run
+from .status import Status
+
+app = typer.Typer(
+    help="Find the cheapest SRv6 path that meets a delay bound, install it, and verify it.",
+    epilog="Exit status: 0 every bound met; 1 no feasible path, or a bound not met; "
+    "2 bad input; 3 the machine or the network failed.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (run.demo, run.run, paths.paths, doctor.doctor):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print("pace6", import_module("importlib.metadata").version("pace6"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        # As an exception, so that a lab is taken down in order. `nohup` stays in force.
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
+    try:
+        app(prog_name="pace6")
+    except InputError as error:
+        _fail(error, Status.BAD_INPUT)
+    except (LabError, ControllerError, OSError) as error:
+        _fail(error, Status.MACHINE_FAILED)
+    except MemoryError:
+        _fail("out of memory", Status.MACHINE_FAILED)
+
+
+def _fail(cause: object, status: Status) -> NoReturn:
+    print(f"pace6: {cause}", file=sys.stderr)
+    sys.exit(status)

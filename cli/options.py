@@ -1,0 +1,43 @@
+"""Arguments that several commands take."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..emulation.machine.host import Backend
+from ..topologies import InputError
+from ..topologies.values import parse_bound
+
+
+def _bound(text: str) -> int:
+    try:
+        return parse_bound(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="pace6's YAML, an edge list, or GraphML.")
+]
+MaxDelay = Annotated[
+    int | None,
+    typer.Option(
+        "--max-delay", parser=_bound, metavar="DURATION", help="The one-way bound, such as 8ms."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+BackendChoice = Annotated[
+    Backend, typer.Option("--backend", help="Run the lab on this kernel, or in a QEMU guest.")
+]
+
+
+@contextmanager
+def blame(place: object) -> Iterator[None]:
+    """Name the flag or file in an InputError raised in this block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

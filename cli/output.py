@@ -1,0 +1,58 @@
+"""Tables, notes and the forms of a path, shared by the commands."""
+
+import sys
+import unicodedata
+from collections.abc import Container, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..controller.paths import Path
+
+PATH_LEGEND = "A > B follows the IGP (node segment); A => B takes one link (adjacency segment)."
+
+
+def note(text: str) -> None:
+    """Standard output is kept for the result."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def milliseconds(delay_us: int | None) -> str:
+    return "-" if delay_us is None else f"{delay_us // 1000}.{delay_us % 1000:03}"
+
+
+def path_text(path: "Path") -> str:
+    steps = (f"{'>' if step.link is None else '=>'} {step.target}" for step in path.segments)
+    return " ".join([path.segments[0].source, *steps])
+
+
+def segments_json(path: "Path") -> list[dict[str, Any]]:
+    return [
+        {
+            "type": "node" if segment.link is None else "adjacency",
+            "from": segment.source,
+            "to": segment.target,
+            "delay_us": segment.delay_us,
+            "cost": segment.cost,
+        }
+        for segment in path.segments
+    ]
+
+
+def print_table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], numeric: Container[str]
+) -> None:
+    """Plain columns, never cut short or wrapped: a row is one line, for eyes and for grep alike."""
+    widths = [max(map(_width, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        cells = []
+        for title, width, cell in zip(header, widths, row, strict=True):
+            padding = " " * (width - _width(cell))
+            cells.append(padding + cell if title in numeric else cell + padding)
+        print("  ".join(cells).rstrip())
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
+    return len(text) + wide - sum(bool(unicodedata.combining(character)) for character in text)

@@ -1,0 +1,36 @@
+"""What a lab can emulate. Each check raises InputError."""
+
+from ..topologies import InputError, Topology
+from ..topologies.areas import locator_areas
+from ..topologies.errors import quoted
+from ..topologies.values import format_delay
+
+MAX_ROUTERS = 100
+MAX_LINKS = 1000
+MAX_POLICIES = 1000
+MAX_COST = 65535
+# A round trip must end before OSPF and neighbour discovery send again, after a second.
+MAX_DELAY_US = 400_000
+
+
+def check_topology(topology: Topology) -> None:
+    routers, links = len(topology.routers), len(topology.links)
+    if routers > MAX_ROUTERS or links > MAX_LINKS:
+        raise InputError(
+            f"{routers:,} routers and {links:,} links are past a lab's limit of {MAX_ROUTERS} and "
+            f"{MAX_LINKS:,}; `pace6 paths` computes on large networks"
+        )
+    for link in topology.links:
+        try:
+            check_delay(max(link.delays_us))
+            if max(link.costs) > MAX_COST:
+                raise InputError(f"the cost {max(link.costs)} is past OSPF's limit of {MAX_COST}")
+        except InputError as error:
+            raise InputError(f"link {' to '.join(map(quoted, link.ends))}: {error}") from None
+    locator_areas(topology)
+
+
+def check_delay(delay_us: int) -> None:
+    if delay_us > MAX_DELAY_US:
+        limit = f"a lab's limit of {MAX_DELAY_US // 1000} ms a link"
+        raise InputError(f"the delay {format_delay(delay_us)} is past {limit}")
