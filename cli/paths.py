@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ..topologies import InputError, read_topology
+from ..topologies.errors import quoted
 from ..topologies.model import DEFAULT_MSD, MAX_MSD
 from ..topologies.values import format_delay
 from .options import File, Json, MaxDelay, blame
@@ -52,7 +53,7 @@ def paths(
         with blame("--to"):
             destinations = [topology.routers[topology.index(destination)]]
             if destinations == [source]:
-                raise InputError("the same router as --from")
+                raise InputError(f"the path starts and ends at {quoted(source)}")
     for assumption in topology.assumptions:
         note(f"Assumed: {assumption}.")
 

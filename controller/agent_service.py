@@ -55,7 +55,7 @@ class AgentService:
         return [session.state for session in self._sessions.values()]
 
     async def install(self, routes: Mapping[str, Routes]) -> None:
-        """Give each router its routes. Raises ControllerError unless each kernel then holds them."""
+        """Give each router its routes. Raises ControllerError unless its kernel holds them."""
         installing = (self._install(router, own) for router, own in routes.items())
         for outcome in await asyncio.gather(*installing, return_exceptions=True):
             if outcome:

@@ -1,4 +1,4 @@
-"""The agent's routes in the kernel: local SIDs and encapsulation, written and read with pyroute2."""
+"""The agent's routes in the kernel: local SIDs and encapsulation, through pyroute2."""
 
 from collections.abc import Mapping, Sequence
 from ipaddress import IPv6Network

@@ -1,4 +1,7 @@
-"""The edge list of BEST2COP's authors: `source destination delay_ms cost [area]`, each link once."""
+"""The edge list of BEST2COP's authors: `source destination delay_ms cost [area]`.
+
+Each link is listed once.
+"""
 
 from .errors import InputError
 from .model import Link, Topology

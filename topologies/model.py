@@ -33,7 +33,7 @@ class Topology:
 
     @classmethod
     def from_links(cls, links: Iterable[Link], routers: Iterable[str] = ()) -> Self:
-        """`routers` first, then the links' other ends. Self-loops carry no path, and are dropped."""
+        """`routers` first, then the links' other ends. Self-loops are dropped."""
         links = list(links)
         names = dict.fromkeys([*routers, *(end for link in links for end in link.ends)])
         return cls(tuple(names), tuple(link for link in links if link.ends[0] != link.ends[1]))
@@ -43,7 +43,7 @@ class Topology:
         return {name: position for position, name in enumerate(self.routers)}
 
     def index(self, name: str) -> int:
-        """The router's position in `routers`. For an unknown name, InputError offers the nearest."""
+        """The router's position in `routers`. InputError offers the names nearest a wrong one."""
         position = self._positions.get(name)
         if position is None:
             position = self._positions.get(unicodedata.normalize("NFC", name))

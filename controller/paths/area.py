@@ -45,7 +45,7 @@ class Area:
 
     @cached_property
     def incoming(self) -> tuple[Ints, Ints]:
-        """The links in local numbers, grouped by far end, and before them where each group starts."""
+        """Where each group starts, and the links in local numbers, grouped by far end."""
         links = self.links[np.argsort(self.links[:, LINK_TO], kind="stable")]
         links[:, LINK_FROM] = self.local(links[:, LINK_FROM])
         first_link = np.searchsorted(

@@ -1,4 +1,4 @@
-"""What OSPF does with a packet, hop by hop: the weights of node segments between any two routers."""
+"""What OSPF does with a packet, hop by hop: the weights of all node segments."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -79,10 +79,12 @@ class Routing:
             columns = ~attached & (self._summary_area[sources] == number)
             crossed = self.areas[number]
             borders = area.borders if number == BACKBONE else crossed.borders
+            delay_to, cost_to = crossed.ways_to(borders)
             routes[:, :, columns] = routes_through_borders(
                 crossed.local(sources[columns]),
                 crossed.local(borders),
-                *crossed.ways_to(borders),
+                delay_to,
+                cost_to,
                 self._routes_into(area, borders, targets),
             )
         return routes

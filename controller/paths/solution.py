@@ -60,7 +60,7 @@ class Solution:
         max_cost: int | None = None,
         minimize: Objective = "cost",
     ) -> list[Path]:
-        """Every list within the bounds that no other beats in segments, delay and cost, best first."""
+        """The lists within the bounds that none beats in segments, delay and cost, best first."""
         fronts, rows = self._ranked(destination, max_delay_us, max_cost, minimize)
         return [self._path(fronts.hops(row)) for row in rows]
 

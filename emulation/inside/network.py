@@ -41,7 +41,8 @@ class Network:
             seed = {_HASH_SEED: router + 1} if (_SETTINGS / _HASH_SEED).exists() else {}
             self._add_node(plan.router_node(router), _ROUTER_SETTINGS | seed)
         for number, link in enumerate(links):
-            self._add_link(*map(plan.router_node, link.ends), plan.link_interface(number))
+            first, second = map(plan.router_node, link.ends)
+            self._add_link(first, second, plan.link_interface(number))
         for router, description in enumerate(routers):
             self._configure_router(router)
             if description.host_addresses:

@@ -40,14 +40,18 @@ class Architecture:
 
 
 _ARCHITECTURES = {
-    # Nehalem is the oldest model that current wheels run on, and the fewest features emulate fastest.
+    # Nehalem is the oldest model that current wheels run on, and fewer features emulate faster.
     "x86_64": Architecture(
         "amd64", "qemu-system-x86_64", "qemu-system-x86", ("-M", "q35", "-cpu", "Nehalem"), "ttyS0"
     ),
     "aarch64": Architecture(
-        "arm64", "qemu-system-aarch64", "qemu-system-arm", ("-M", "virt", "-cpu", "cortex-a72"), "ttyAMA0"
+        "arm64",
+        "qemu-system-aarch64",
+        "qemu-system-arm",
+        ("-M", "virt", "-cpu", "cortex-a72"),
+        "ttyAMA0",
     ),
-}  # fmt: skip
+}
 
 
 def architecture() -> Architecture:

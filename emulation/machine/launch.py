@@ -25,7 +25,7 @@ def launch(
     with log.open("wb") as output:
         return subprocess.Popen(
             ["setpriv", "--pdeathsig", "KILL", *command],
-            stdin=trunk if backend is Backend.DIRECT else subprocess.DEVNULL,
+            stdin=trunk.fileno() if backend is Backend.DIRECT else subprocess.DEVNULL,
             stdout=output,
             stderr=output,
             pass_fds=[trunk.fileno()] if backend is Backend.QEMU else [],

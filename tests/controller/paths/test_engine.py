@@ -123,16 +123,25 @@ def test_node_segments_merge_across_both_borders():
 
 def test_no_third_area_carries_transit():
     topology = Topology.from_links(
-        [link("S", "A", 1, 1), link("A", "B", 900, 9), link("B", "D", 1, 1)]
-        + [link("A", "X", 1, 1, area=3), link("X", "B", 1, 1, area=3)]
+        [
+            link("S", "A", 1, 1),
+            link("A", "B", 900, 9),
+            link("B", "D", 1, 1),
+            link("A", "X", 1, 1, area=3),
+            link("X", "B", 1, 1, area=3),
+        ]
     )
     assert PathEngine(topology).solve("S").best("D", minimize="delay").delay_us == 902
 
 
 def test_bounds_are_inclusive_and_objectives_differ():
     topology = Topology.from_links(
-        [link("A", "B", 9000, 1), link("A", "C", 3000, 2), link("C", "B", 3000, 2)]
-        + [link("A", "B", 4000, 10)]
+        [
+            link("A", "B", 9000, 1),
+            link("A", "C", 3000, 2),
+            link("C", "B", 3000, 2),
+            link("A", "B", 4000, 10),
+        ]
     )
     solution = PathEngine(topology).solve("A")
     assert solution.best("B", max_delay_us=6000).cost == 4

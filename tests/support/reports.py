@@ -1,0 +1,28 @@
+"""What the agents of a topology would report."""
+
+from pace6.emulation import plan
+from pace6.proto.v1 import agent_pb2 as pb
+from pace6.srv6.sids import Locator
+from pace6.topologies.areas import locator_areas
+
+
+def reports(topology, msd=10):
+    locators = [Locator(plan.locator(router)) for router in range(len(topology.routers))]
+    states = [
+        pb.RouterState(
+            name=name, locator_area=area, msd=msd, end_sid=own.end, decap_sid=own.end_dt6
+        )
+        for name, area, own in zip(topology.routers, locator_areas(topology), locators, strict=True)
+    ]
+    for number, link in enumerate(topology.links):
+        for side, router in enumerate(map(topology.index, link.ends)):
+            states[router].adjacencies.add(
+                interface=plan.link_interface(number),
+                address=plan.link_address(number, side),
+                neighbor_address=plan.link_address(number, 1 - side),
+                area=link.area,
+                cost=link.costs[side],
+                delay_us=link.delays_us[side],
+                end_x_sid=locators[router].end_x(number),
+            )
+    return states
