@@ -10,7 +10,7 @@ import typer
 from ..controller.errors import ControllerError
 from ..emulation.errors import LabError
 from ..topologies import InputError
-from . import doctor, paths, run
+from . import doctor, paths, run, topology
 from .status import Status
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 for command in (run.demo, run.run, paths.paths, doctor.doctor):
     app.command()(command)
+app.add_typer(topology.app, name="topology")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,6 +1,6 @@
 """Arguments that several commands take."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -12,20 +12,29 @@ from ..topologies import InputError
 from ..topologies.values import parse_bound
 
 
-def _bound(text: str) -> int:
-    try:
-        return parse_bound(text)
-    except InputError as error:
-        raise typer.BadParameter(str(error)) from None
+def flag_parser(parse: Callable[[str], int]) -> Callable[[str], int]:
+    """`parse`, with its InputError turned into a usage error that names the flag."""
+
+    def parse_flag(text: str) -> int:
+        try:
+            return parse(text)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return parse_flag
 
 
 File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="pace6's YAML, an edge list, or GraphML.")
+    Path,
+    typer.Argument(metavar="FILE", help="A topology file in any format, or topohub:GROUP/NAME."),
 ]
 MaxDelay = Annotated[
     int | None,
     typer.Option(
-        "--max-delay", parser=_bound, metavar="DURATION", help="The one-way bound, such as 8ms."
+        "--max-delay",
+        parser=flag_parser(parse_bound),
+        metavar="DURATION",
+        help="The one-way bound, such as 8ms.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ..topologies import InputError, read_topology
+from ..topologies import InputError, ReadOptions, read_topology
 from ..topologies.errors import quoted
 from ..topologies.model import DEFAULT_MSD, MAX_MSD
 from ..topologies.values import format_delay
 from .options import File, Json, MaxDelay, blame
 from .output import PATH_LEGEND, milliseconds, note, path_text, print_table, segments_json
+from .reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
 from .status import Status
 
 if TYPE_CHECKING:
@@ -40,11 +41,15 @@ def paths(
     summary: Annotated[
         bool, typer.Option("--summary", help="Print only counts and times, as JSON.")
     ] = False,
+    delay_unit: DelayUnitFlag = None,
+    default_delay_us: DefaultDelayFlag = None,
+    cost_from: CostFromFlag = None,
+    encoding: EncodingFlag = None,
     as_json: Json = False,
 ) -> None:
     """Compute the best segment lists in a topology file. Needs no root."""
     started = perf_counter()
-    topology = read_topology(file)
+    topology = read_topology(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
     seconds = {"read": perf_counter() - started}
     with blame("--from"):
         source = topology.routers[topology.index(source)]
@@ -54,8 +59,7 @@ def paths(
             destinations = [topology.routers[topology.index(destination)]]
             if destinations == [source]:
                 raise InputError(f"the path starts and ends at {quoted(source)}")
-    for assumption in topology.assumptions:
-        note(f"Assumed: {assumption}.")
+    note_assumptions(topology)
 
     from ..controller.paths import PathEngine
     from ..controller.paths.loading import load_kernels

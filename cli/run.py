@@ -9,9 +9,10 @@ import typer
 
 from .. import topologies
 from ..emulation.machine.host import Backend
-from ..topologies import InputError
+from ..topologies import InputError, ReadOptions
 from .options import BackendChoice, File, Json, MaxDelay, blame
 from .output import note
+from .reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
 from .status import Status
 
 _DEMO = Path(topologies.__file__).parent / "samples" / "europe.yaml"
@@ -38,6 +39,10 @@ def run(
         str | None, typer.Option("--to", metavar="ROUTER", help="That policy's endpoint.")
     ] = None,
     max_delay_us: MaxDelay = None,
+    delay_unit: DelayUnitFlag = None,
+    default_delay_us: DefaultDelayFlag = None,
+    cost_from: CostFromFlag = None,
+    encoding: EncodingFlag = None,
     backend: BackendChoice = Backend.AUTO,
     as_json: Json = False,
 ) -> None:
@@ -48,7 +53,9 @@ def run(
     from .progress import StageDisplay
     from .results import print_results, results_json
 
-    experiment = read_experiment(file)
+    experiment = read_experiment(
+        file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding)
+    )
     topology = experiment.topology
     if source is not None and destination is not None and max_delay_us is not None:
         for flag, router in (("--from", source), ("--to", destination)):
@@ -60,8 +67,7 @@ def run(
         raise InputError("--from, --to and --max-delay go together: give all three")
     elif not experiment.policies:
         raise InputError(f"{file} has no policies: add some, or give --from, --to and --max-delay")
-    for assumption in topology.assumptions:
-        note(f"Assumed: {assumption}.")
+    note_assumptions(topology)
 
     with (
         StageDisplay() as display,

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import ConfigDict, Field, model_validator
 
 from ..controller.policy import Policy
-from ..topologies import InputError, Topology
+from ..topologies import InputError, ReadOptions, Topology
 from ..topologies.errors import quoted
 from ..topologies.reading import read_file
 from ..topologies.values import parse_bound
@@ -85,9 +85,9 @@ class _ExperimentFile(Schema):
     steps: list[_Step] | None = None
 
 
-def read_experiment(path: Path) -> Experiment:
+def read_experiment(path: Path, options: ReadOptions | None = None) -> Experiment:
     """Read any topology file, and refuse now all that a lab would refuse later."""
-    topology, document = read_file(path)
+    topology, document = read_file(path, options or ReadOptions())
     try:
         limits.check_topology(topology)
     except InputError as error:

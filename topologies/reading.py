@@ -10,6 +10,7 @@ from .edge_list import read_edge_list
 from .errors import InputError
 from .graphml import read_graphml
 from .model import Topology
+from .options import ReadOptions
 from .source import Source, read_source
 
 if TYPE_CHECKING:
@@ -19,15 +20,17 @@ _FIRST_STATEMENT = re.compile(r"^[^\S\n]*([^#\s].*)", re.MULTILINE)
 _YAML_START = re.compile(r"""---|%YAML|[{\[]|- |["']?\w+["']? *:(\s|$)""")
 
 
-def read_topology(path: str | PathLike[str]) -> Topology:
+def read_topology(path: str | PathLike[str], options: ReadOptions | None = None) -> Topology:
     """Read pace6's YAML, the edge list of BEST2COP's authors, or Topology Zoo GraphML.
 
     Raises InputError, which names the file, the line and the cause.
     """
-    return read_file(Path(path))[0]
+    return read_file(Path(path), options or ReadOptions())[0]
 
 
-def read_file(path: Path, is_referred_to: bool = False) -> "tuple[Topology, Document | None]":
+def read_file(
+    path: Path, options: ReadOptions, is_referred_to: bool = False
+) -> "tuple[Topology, Document | None]":
     """The topology and, for a YAML file, its document, which may hold an experiment too."""
     source = read_source(path)
     first = _FIRST_STATEMENT.search(source.text)
@@ -36,7 +39,7 @@ def read_file(path: Path, is_referred_to: bool = False) -> "tuple[Topology, Docu
     if statement.startswith("<"):
         topology = read_graphml(source)
     elif _YAML_START.match(statement):
-        topology, document = _read_yaml(source, is_referred_to)
+        topology, document = _read_yaml(source, options, is_referred_to)
     else:
         topology = read_edge_list(source)
     if not topology.links:
@@ -44,7 +47,9 @@ def read_file(path: Path, is_referred_to: bool = False) -> "tuple[Topology, Docu
     return topology, document
 
 
-def _read_yaml(source: Source, is_referred_to: bool) -> "tuple[Topology, Document]":
+def _read_yaml(
+    source: Source, options: ReadOptions, is_referred_to: bool
+) -> "tuple[Topology, Document]":
     # Imported here: pydantic takes longer to load than a small edge list takes to solve.
     from .yaml_document import Document
     from .yaml_format import TopologyFile
@@ -57,7 +62,9 @@ def _read_yaml(source: Source, is_referred_to: bool) -> "tuple[Topology, Documen
         with document.at("topology"):
             if is_referred_to:
                 raise InputError("a file that another one names must hold its links itself")
-            topology, _ = read_file(source.path.parent / file.topology, is_referred_to=True)
+            topology, _ = read_file(
+                source.path.parent / file.topology, options, is_referred_to=True
+            )
     msd = {}
     for position, router in enumerate(file.routers):
         with document.at("routers", position, "name"):

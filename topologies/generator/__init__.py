@@ -1,0 +1,1 @@
+"""The networks on which the BEST2COP paper is evaluated."""
