@@ -1,8 +1,22 @@
-"""The topology model and its file formats."""
+"""The topology model, its file formats, and the generators."""
 
 from .errors import InputError
+from .generator.random_graph import random_network
+from .generator.three_layer import three_layer_network
+from .geography import Position
 from .model import Link, Topology
 from .options import ReadOptions
 from .reading import read_topology
+from .writing import write_topology
 
-__all__ = ["InputError", "Link", "ReadOptions", "Topology", "read_topology"]
+__all__ = [
+    "InputError",
+    "Link",
+    "Position",
+    "ReadOptions",
+    "Topology",
+    "random_network",
+    "read_topology",
+    "three_layer_network",
+    "write_topology",
+]

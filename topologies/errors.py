@@ -13,6 +13,14 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "link"), counted(2000, "link")
+    ('1 link', '2,000 links')
+    """
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def nearest(name: str, names: Iterable[str], cutoff: float = 0) -> list[str]:
     """Up to three of `names` that look most like `name`, whatever their letter case."""
     by_folded = {candidate.casefold(): candidate for candidate in names}

@@ -1,6 +1,6 @@
-"""Delay from distance."""
+"""Distance on the globe, and delay from distance."""
 
-from math import asin, ceil, cos, radians, sin, sqrt
+from math import asin, cos, radians, sin, sqrt
 from typing import NamedTuple
 
 FIBRE_KM_PER_MS = 200
@@ -8,14 +8,22 @@ _EARTH_RADIUS_KM = 6371.0088
 
 
 class Position(NamedTuple):
+    """In degrees north and east."""
+
     latitude: float
     longitude: float
 
+    @property
+    def is_on_the_globe(self) -> bool:
+        return abs(self.latitude) <= 90 and abs(self.longitude) <= 180
 
-def fibre_delay_us(start: Position, end: Position) -> int:
-    """The delay of a fibre along the great circle, rounded up."""
+
+def great_circle_km(start: Position, end: Position) -> float:
+    """
+    >>> round(great_circle_km(Position(0, 0), Position(90, 0)))
+    10008
+    """
     north = sin(radians(end.latitude - start.latitude) / 2)
     east = sin(radians(end.longitude - start.longitude) / 2)
     haversine = north**2 + cos(radians(start.latitude)) * cos(radians(end.latitude)) * east**2
-    kilometres = 2 * _EARTH_RADIUS_KM * asin(min(1.0, sqrt(haversine)))
-    return ceil(kilometres * 1000 / FIBRE_KM_PER_MS)
+    return 2 * _EARTH_RADIUS_KM * asin(sqrt(min(1.0, max(0.0, haversine))))

@@ -3,13 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from io import StringIO
+from math import ceil
 from typing import Any
 from xml.sax import ContentHandler, SAXParseException
 
 from defusedxml import DefusedXmlException, sax
 
 from .errors import InputError, quoted
-from .geography import FIBRE_KM_PER_MS, Position, fibre_delay_us
+from .geography import FIBRE_KM_PER_MS, Position, great_circle_km
 from .model import Link, Topology
 from .source import Source
 from .values import parse_name, parse_number
@@ -74,8 +75,12 @@ def read_graphml(source: Source) -> Topology:
         for end in (first, second):
             if end not in nodes:
                 raise source.error(edge.line, f"the edge names an unknown node, {quoted(end)}")
-        delay_us = fibre_delay_us(
-            *(_position(nodes[end], names[end], source) for end in (first, second))
+        delay_us = ceil(
+            1000
+            / FIBRE_KM_PER_MS
+            * great_circle_km(
+                *(_position(nodes[end], names[end], source) for end in (first, second))
+            )
         )
         links.append(Link((names[first], names[second]), (delay_us, delay_us), (1, 1)))
     topology = Topology.from_links(links, names.values())

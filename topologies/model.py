@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 from .errors import InputError, nearest, quoted
+from .geography import Position
 
 BACKBONE = 0
 DEFAULT_MSD = 10
@@ -30,6 +31,8 @@ class Topology:
     """The most SIDs that a router can push, for those that differ from `DEFAULT_MSD`."""
     assumptions: tuple[str, ...] = ()
     """What the reader had to assume, one sentence each, to be shown to the user."""
+    positions: Mapping[str, Position] = field(default_factory=dict)
+    """For the routers whose place on the globe is known."""
 
     @classmethod
     def from_links(cls, links: Iterable[Link], routers: Iterable[str] = ()) -> Self:
@@ -39,14 +42,14 @@ class Topology:
         return cls(tuple(names), tuple(link for link in links if link.ends[0] != link.ends[1]))
 
     @cached_property
-    def _positions(self) -> dict[str, int]:
+    def _indices(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.routers)}
 
     def index(self, name: str) -> int:
         """The router's position in `routers`. InputError offers the names nearest a wrong one."""
-        position = self._positions.get(name)
+        position = self._indices.get(name)
         if position is None:
-            position = self._positions.get(unicodedata.normalize("NFC", name))
+            position = self._indices.get(unicodedata.normalize("NFC", name))
         if position is None:
             offers = ", ".join(nearest(name, self.routers))
             raise InputError(f"there is no router {quoted(name)}; the nearest names are: {offers}")

@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .edge_list import read_edge_list
 from .errors import InputError
+from .formats.edge_list import read_edge_list
 from .graphml import read_graphml
 from .model import Topology
 from .options import ReadOptions

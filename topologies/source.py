@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .errors import InputError, quoted
-
-MAX_FILE_BYTES = 64 * 2**20
+from .limits import MAX_FILE_BYTES
 
 # UTF-32's marks come first, because UTF-16's is a prefix of one.
 _BYTE_ORDER_MARKS = (

@@ -86,7 +86,11 @@ def format_delay(delay_us: int) -> str:
     >>> format_delay(6700)
     '6.700 ms'
     """
-    return f"{delay_us // 1000}.{delay_us % 1000:03} ms"
+    return f"{format_milliseconds(delay_us)} ms"
+
+
+def format_milliseconds(delay_us: int) -> str:
+    return f"{delay_us // 1000}.{delay_us % 1000:03}"
 
 
 def _duration_us(text: str) -> Decimal:

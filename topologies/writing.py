@@ -1,0 +1,85 @@
+"""Write a topology to a file, whole or not at all."""
+
+import os
+import secrets
+import shutil
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+from .errors import InputError, quoted
+from .limits import MAX_FILE_BYTES, MAX_YAML_BYTES
+from .model import Topology
+
+OutputFormat = Literal["yaml", "edges", "csv", "tsv", "graphml"]
+
+_SUFFIXES: dict[str, OutputFormat] = {
+    ".yaml": "yaml",
+    ".yml": "yaml",
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".graphml": "graphml",
+    ".isp": "edges",
+    ".edges": "edges",
+    ".edgelist": "edges",
+    ".txt": "edges",
+    "": "edges",
+}
+
+
+def write_topology(
+    topology: Topology, path: str | PathLike[str], file_format: OutputFormat | None = None
+) -> list[str]:
+    """Write in `file_format`, or else in the format that the path's suffix names.
+
+    Returns what the format cannot hold, one phrase each, to be shown to the user.
+    """
+    from .formats.writers import WRITERS
+
+    path = Path(path)
+    file_format = file_format or format_of(path)
+    if file_format not in WRITERS:
+        raise InputError(f"the format {quoted(file_format)} is not one of {', '.join(WRITERS)}")
+    text, losses = WRITERS[file_format](topology)
+    data = text.encode()
+    limit = MAX_YAML_BYTES if file_format == "yaml" else MAX_FILE_BYTES
+    if len(data) > limit:
+        raise InputError(
+            f"{path}: as {file_format} this network is past the {limit >> 20} MiB that pace6 "
+            "reads back; an edge list is the smallest format"
+        )
+    try:
+        _replace_file(path, data)
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    return losses
+
+
+def format_of(path: Path) -> OutputFormat:
+    if (file_format := _SUFFIXES.get(path.suffix.lower())) is None:
+        raise InputError(
+            f"{path}: pace6 writes {', '.join(filter(None, _SUFFIXES))}; "
+            "use one of these suffixes, or give --format"
+        )
+    return file_format
+
+
+def _replace_file(path: Path, data: bytes) -> None:
+    if path.exists() and not path.is_file():
+        # A pipe or a device must stay what it is.
+        path.write_bytes(data)
+        return
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".pace6-{secrets.token_hex(8)}")
+    try:
+        with partial.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
