@@ -2,8 +2,9 @@
 
 import json
 import socket
+import subprocess
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -39,6 +40,8 @@ class LabConnection:
                 process = launch(backend, labs_trunk, routers, run_directory, self._log)
             stack.callback(process.wait)
             stack.callback(process.kill)
+            if backend is Backend.DIRECT:
+                stack.callback(self._let_end, process)
             self._cleanup = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -61,6 +64,12 @@ class LabConnection:
         if "error" in answer:
             raise LabError(answer["error"])
         return answer["result"]
+
+    def _let_end(self, process: subprocess.Popen[bytes]) -> None:
+        """A killed lab leaves its first process for init to reap, and a container may have none."""
+        with suppress(OSError, subprocess.TimeoutExpired):
+            self._control.shutdown(socket.SHUT_WR)
+            process.wait(2)
 
     def _failure(self, what: str) -> LabError:
         lines = self._log.read_text(errors="replace").strip().splitlines()

@@ -169,6 +169,7 @@ class Lab:
         delays_ns = self.connection.call(
             "probe",
             source=plan.host_node(source),
+            head_end=plan.router_node(source),
             target=plan.host_node(target),
             address=address,
             count=PROBES,

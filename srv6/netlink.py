@@ -5,7 +5,7 @@ from ipaddress import IPv6Network
 from socket import AF_INET6, if_nametoindex
 from typing import Any
 
-from pyroute2 import IPRoute, NetlinkError
+from pyroute2 import IPRoute
 
 # Marks the agent's routes: `ip -6 route show proto 166`.
 PROTOCOL = 166
@@ -61,16 +61,23 @@ class Kernel:
         before = self.routes()
         try:
             self._change_routes(before, wanted)
-        except NetlinkError:
+        except Exception:
             self._change_routes(self.routes(), before)
             raise
+
+    def write_route(self, prefix: str, sids: Sequence[str]) -> None:
+        """Add the route, or replace it in one step."""
+        # pyroute2 takes the header's order, last segment first.
+        encap = {"type": "seg6", "mode": "encap", "segs": list(reversed(sids))}
+        self._route("replace", prefix, encap=encap)
+
+    def close(self) -> None:
+        self._netlink.close()
 
     def _change_routes(self, current: Routes, wanted: Routes) -> None:
         for prefix, sids in wanted.items():
             if list(current.get(prefix, ())) != list(sids):
-                # pyroute2 takes the header's order, last segment first.
-                encap = {"type": "seg6", "mode": "encap", "segs": list(reversed(sids))}
-                self._route("replace", prefix, encap=encap)
+                self.write_route(prefix, sids)
         for prefix in current.keys() - wanted.keys():
             self._route("del", prefix)
 

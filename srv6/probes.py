@@ -4,6 +4,7 @@ import select
 import socket
 import struct
 import time
+from collections.abc import Callable
 
 from . import stamp
 
@@ -18,7 +19,11 @@ _STAMP_DEPARTURES = 1 << 8 | 1 << 4 | 1 << 11
 
 
 def probe_path(
-    sender: socket.socket, receiver: socket.socket, count: int, timeout_seconds: float
+    sender: socket.socket,
+    receiver: socket.socket,
+    count: int,
+    timeout_seconds: float,
+    before_each: Callable[[], None],
 ) -> list[int | None]:
     """Each probe's delay in nanoseconds, or None if it was lost.
 
@@ -27,12 +32,17 @@ def probe_path(
     discovery, so a few go ahead and are not counted.
     """
     sender.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, _STAMP_DEPARTURES)
-    _exchange(sender, receiver, range(count + 1, count + 1 + _WARM_UP_PROBES), timeout_seconds)
-    return _exchange(sender, receiver, range(1, count + 1), timeout_seconds)
+    warm_up = range(count + 1, count + 1 + _WARM_UP_PROBES)
+    _exchange(sender, receiver, warm_up, timeout_seconds, before_each)
+    return _exchange(sender, receiver, range(1, count + 1), timeout_seconds, before_each)
 
 
 def _exchange(
-    sender: socket.socket, receiver: socket.socket, sequences: range, timeout_seconds: float
+    sender: socket.socket,
+    receiver: socket.socket,
+    sequences: range,
+    timeout_seconds: float,
+    before_each: Callable[[], None],
 ) -> list[int | None]:
     destination = receiver.getsockname()
     departures: dict[int, int] = {}
@@ -51,6 +61,7 @@ def _exchange(
                 delays.setdefault(sequence, arrival.time_ns - departures[sequence])
 
     for sequence in sequences:
+        before_each()
         flow_label = (socket.IPPROTO_IPV6, _IPV6_FLOWINFO, struct.pack("!I", sequence))
         packet, written_ns = stamp.make_test(sequence)
         sender.sendmsg([packet], [flow_label], 0, destination)

@@ -29,6 +29,8 @@ def main() -> None:
     gc.freeze()
     processes = Processes()
     _serve(_start_relay(processes), Worker(processes), processes)
+    # The kernel ends the other processes, so there is nothing to tidy.
+    os._exit(0)
 
 
 def _start_relay(processes: Processes) -> socket.socket:

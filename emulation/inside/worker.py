@@ -3,12 +3,14 @@
 import os
 import subprocess
 import time
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...srv6 import stamp
 from ...srv6.agent import Agent, AgentConfig
+from ...srv6.netlink import Kernel
 from ...srv6.probes import probe_path
 from ...srv6.sids import Locator
 from .. import plan
@@ -65,12 +67,31 @@ class Worker:
         self._network.set_up(link, up)
 
     def probe(
-        self, source: str, target: str, address: str, count: int, timeout_seconds: float
+        self,
+        source: str,
+        head_end: str,
+        target: str,
+        address: str,
+        count: int,
+        timeout_seconds: float,
     ) -> list[int | None]:
-        with inside(source):
-            sender = stamp.open_socket()
-        with sender, inside(target), stamp.open_socket(address) as receiver:
-            return probe_path(sender, receiver, count, timeout_seconds)
+        with ExitStack() as stack:
+            with inside(source):
+                sender = stack.enter_context(stamp.open_socket())
+            with inside(target):
+                receiver = stack.enter_context(stamp.open_socket(address))
+            stack.enter_context(inside(head_end))
+            kernel = stack.enter_context(closing(Kernel(plan.SID_INTERFACE)))
+            prefix = f"{address}/128"
+            sids = kernel.routes().get(prefix)
+
+            def forget_next_hop() -> None:
+                # A seg6 route keeps the next hop of its first packet for all flows, until routes
+                # change. Written anew it chooses again, so probes try each branch that it may keep.
+                if sids:
+                    kernel.write_route(prefix, sids)
+
+            return probe_path(sender, receiver, count, timeout_seconds, forget_next_hop)
 
     def execute(self, node: str, command: list[str]) -> tuple[int, str]:
         with inside(node):

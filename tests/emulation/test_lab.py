@@ -1,0 +1,281 @@
+"""One lab on a real SRv6 kernel, shared by all of these tests. Each leaves it as it found it."""
+
+import json
+import sys
+from collections import defaultdict
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from command import COMMAND, pace6
+from reference import Ospf
+from scapy.layers.inet import UDP
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
+
+from pace6.emulation import plan
+from pace6.emulation.checks import Measured
+from pace6.emulation.experiment import read_experiment
+from pace6.emulation.lab import PROBES, Lab
+from pace6.emulation.machine.host import Backend
+
+pytestmark = pytest.mark.lab
+
+NETWORK = Path(__file__).with_name("network.yaml")
+WEST = "Zürich $(reboot); [red]"
+# The cost, the configured delay, and each link crossed with the router that sends on it.
+EXPECTED = {
+    "first-adjacency": (12, 2200, [(4, "A"), (9, "D"), (10, "E")]),
+    "last-adjacency": (4, 1300, [(2, "A"), (5, "C")]),
+    "across": (5, 4500, [(6, WEST), (2, "A"), (3, "C"), (9, "D"), (10, "E")]),
+    "back": (5, 1700, [(5, "D"), (2, "C")]),
+}
+
+
+@pytest.fixture(scope="module")
+def lab():
+    experiment = read_experiment(NETWORK)
+    with Lab(experiment.topology, experiment.policies, Backend.QEMU) as lab:
+        yield lab
+
+
+@pytest.fixture
+def decisions(lab):
+    return {decision.policy.name: decision for decision in lab.deploy()}
+
+
+def router(lab, name):
+    return plan.router_node(lab.topology.index(name))
+
+
+def host(lab, name):
+    return plan.host_node(lab.topology.index(name))
+
+
+def address(decision):
+    return decision.policy.prefixes[-1].removesuffix("/128")
+
+
+def execute(lab, node, *command):
+    status, output = lab.connection.call("execute", node=node, command=command)
+    assert status == 0, output
+    return output
+
+
+def probe_through_a(lab, source, target, to):
+    arguments = {"source": source, "head_end": router(lab, "A"), "target": target, "address": to}
+    return Measured.from_probes(
+        lab.connection.call("probe", **arguments, count=PROBES, timeout_seconds=1)
+    )
+
+
+@contextmanager
+def captured(lab, destination):
+    """Yields the encapsulated packets to `destination`, by (link, sender), once the block ends."""
+    packets = defaultdict(list)
+    lab.connection.call("start_capture")
+    yield packets
+    for link, sender, data in lab.connection.call("finish_capture"):
+        packet = IPv6(bytes.fromhex(data))
+        inner = packet.getlayer(IPv6, 2)
+        if IPv6ExtHdrSegmentRouting in packet and inner.dst == destination:
+            packets[link, lab.topology.routers[sender]].append(packet)
+
+
+def test_each_direction_of_each_link_is_measured_within_50_us(lab):
+    delays = lab.link_delays()
+    assert len(delays) == 2 * len(lab.topology.links)
+    assert all(0 <= link.measured_us - link.configured_us <= 50 for link in delays), delays
+
+
+def test_agents_report_the_costs_and_areas_that_frr_runs_with(lab):
+    def directions(topology):
+        return sorted(
+            (link.ends[side], link.ends[1 - side], link.costs[side], link.area)
+            for link in topology.links
+            for side in (0, 1)
+        )
+
+    assert directions(lab.controller.link_state().topology) == directions(lab.topology)
+
+
+def test_frr_forwards_only_where_the_model_says(lab):
+    ospf, names = Ospf(lab.topology), lab.topology.routers
+    for source, table in zip(names, lab.connection.call("routes_to_locators"), strict=True):
+        for target, interfaces in zip(names, table, strict=True):
+            if source != target:
+                allowed = {plan.link_interface(hop[0]) for hop in ospf.next_hops(source, target)}
+                assert interfaces and set(interfaces) <= allowed, (source, target)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_probes_carry_the_sids_cross_the_links_and_match_the_prediction(lab, decisions, name):
+    cost, configured_us, crossings = EXPECTED[name]
+    decision = decisions[name]
+    with captured(lab, address(decision)) as packets:
+        (check,) = lab.verify([decision])
+    assert set(packets) == set(crossings)
+    for crossing in crossings:
+        assert len({packet[UDP].underlayer.fl for packet in packets[crossing]}) >= PROBES
+        for packet in packets[crossing]:
+            header = packet[IPv6ExtHdrSegmentRouting]
+            assert tuple(header.addresses[::-1]) == decision.sids
+            assert packet.dst == header.addresses[header.segleft]
+    assert packets[crossings[0]][0].dst == decision.sids[0]
+    assert packets[crossings[-1]][0].dst == decision.sids[-1]
+    assert (check.verdict, decision.path.cost, check.measured.received) == ("met", cost, PROBES)
+    assert configured_us <= check.measured.min_us
+    assert decision.path.delay_us - 150 <= check.measured.min_us
+    assert check.measured.max_us <= decision.path.delay_us + 100
+
+
+def test_the_lists_start_and_end_with_adjacencies(decisions):
+    assert decisions["first-adjacency"].path.segments[0].link is not None
+    assert decisions["last-adjacency"].path.segments[-1].link is not None
+
+
+def test_a_first_adjacency_carries_the_routers_own_packets(lab, decisions):
+    decision = decisions["first-adjacency"]
+    with captured(lab, address(decision)) as packets:
+        measured = probe_through_a(lab, router(lab, "A"), host(lab, "F"), address(decision))
+    assert set(packets) == set(EXPECTED["first-adjacency"][2])
+    assert measured.received == PROBES
+    assert 2200 <= measured.min_us <= measured.max_us <= 2400
+
+
+def test_a_policy_delivers_to_the_endpoints_own_address(lab):
+    own = plan.router_address(lab.topology.index("D"))
+    lab.controller.deploy([replace(lab.policies[1], prefixes=(f"{own}/128",))])
+    measured = probe_through_a(lab, host(lab, "A"), router(lab, "D"), own)
+    assert measured.received == PROBES
+    assert 1300 <= measured.min_us <= measured.max_us <= 1500
+
+
+@pytest.mark.parametrize(
+    ("name", "fast_us", "slow_us"), [("ecmp", 2900, 5400), ("ecmp-at-head-end", 3000, 4500)]
+)
+def test_probes_take_every_ecmp_branch_and_the_worst_is_predicted(
+    lab, decisions, name, fast_us, slow_us
+):
+    (check,) = lab.verify([decisions[name]])
+    assert len(check.decision.sids) == 1
+    assert slow_us <= check.decision.path.delay_us <= slow_us + 150
+    for measured in (check.igp_measured, check.measured):
+        assert fast_us <= measured.min_us <= fast_us + 100
+        assert slow_us <= measured.max_us <= check.decision.path.delay_us + 100
+
+
+def test_an_impossible_bound_gets_no_route_and_the_lowest_delay(lab, decisions):
+    (check,) = lab.verify([decisions["impossible"]])
+    assert check.verdict == "infeasible"
+    assert 1000 <= check.decision.lowest_delay_us <= 1050
+    routes = execute(lab, router(lab, "A"), "ip", "-6", "route", "show", "proto", "166")
+    assert address(decisions["last-adjacency"]) in routes
+    assert address(check.decision) not in routes
+
+
+TRANSFER = """
+import os, socket, sys, threading
+from pace6.emulation.inside.namespaces import inside
+with inside(sys.argv[1]):
+    server = socket.create_server((sys.argv[2], 0), family=socket.AF_INET6)
+data = os.urandom(1_000_000)
+client = socket.create_connection(server.getsockname()[:2], timeout=20)
+threading.Thread(target=lambda: (client.sendall(data), client.close())).start()
+sys.exit(server.accept()[0].makefile("rb").read() != data)
+"""
+
+
+def test_a_full_size_tcp_transfer_passes_through_a_policy(lab, decisions):
+    to = address(decisions["across"])
+    with captured(lab, to) as packets:
+        execute(lab, host(lab, WEST), sys.executable, "-Pc", TRANSFER, host(lab, "F"), to)
+    assert set(packets) == set(EXPECTED["across"][2])
+    sizes = [40 + packet.getlayer(IPv6, 2).plen for packet in packets[3, "C"]]
+    assert max(sizes) == 1500
+    assert sizes.count(1500) > 600
+
+
+ROLLBACK = """
+from pace6.srv6.netlink import Kernel
+kernel = Kernel("sids")
+before = kernel.routes()
+try:
+    # The first route is good. No header can hold the second one's SIDs.
+    kernel.set_routes({"fd06:9::/64": ["fd06::1"], "fd06:a::/64": ["fd06::1"] * 200})
+except Exception:
+    print(len(before), kernel.routes() == before)
+"""
+
+
+def test_a_route_that_cannot_be_installed_changes_nothing(lab, decisions):
+    assert execute(lab, router(lab, "A"), sys.executable, "-Pc", ROLLBACK) == "2 True\n"
+
+
+def test_the_guest_has_no_way_out_and_nothing_listens_on_tcp(lab):
+    links = json.loads(execute(lab, router(lab, "A"), "ip", "-d", "-j", "link"))
+    kinds = {link.get("linkinfo", {}).get("info_kind", link["ifname"]) for link in links}
+    assert kinds == {"lo", "veth", "dummy"}
+    assert execute(lab, router(lab, "A"), "ss", "-Hltn") == ""
+    assert execute(lab, router(lab, "A"), "stat", "-c%a %U", "/run/controller.sock") == "600 root\n"
+
+
+def run_steps(lab, monkeypatch, tmp_path, steps):
+    """`pace6 run` on the shared lab, with only the policy that ends in an adjacency."""
+    file = tmp_path / "experiment.yaml"
+    policy = "{name: last-adjacency, from: A, to: D, max_delay: 1.5ms}"
+    file.write_text(f"topology: {json.dumps(str(NETWORK))}\npolicies: [{policy}]\nsteps: {steps}")
+    monkeypatch.setattr(lab, "policies", lab.policies[1:2])
+    monkeypatch.setattr("pace6.emulation.lab.Lab", lambda *_: nullcontext(lab))
+    return pace6("run", file, "--json")
+
+
+def test_a_link_slowed_behind_the_controllers_back_is_violated(lab, monkeypatch, tmp_path):
+    slow = "set_delay: {ends: [A, C], delay: 1.4ms, reroute: false}"
+    mend = "set_delay: {ends: [A, C], delay: 1ms}"
+    outcome = run_steps(lab, monkeypatch, tmp_path, f"[verify, {slow}, verify, {mend}]")
+    before, after = outcome.json["checks"]
+    assert (outcome.status, before["verdict"], after["verdict"]) == (1, "met", "violated")
+    assert after["predicted_delay_us"] == before["predicted_delay_us"] < 1500
+    assert 1700 <= after["measured"]["min_us"] <= after["measured"]["max_us"] <= 1800
+
+
+def test_a_policy_moves_after_a_failure_and_moves_back(lab, monkeypatch, tmp_path):
+    steps = "[link_down: [C, A], verify, link_up: [A, C], verify]"
+    outcome = run_steps(lab, monkeypatch, tmp_path, steps)
+    checks = [(check["verdict"], check["cost"]) for check in outcome.json["checks"]]
+    assert (outcome.status, checks) == (0, [("met", 10), ("met", 4)])
+
+
+def test_a_link_cut_behind_the_controllers_back_loses_the_probes(lab, decisions):
+    lab.set_link_up(5, False)
+    try:
+        lab.settle()
+        (check,) = lab.verify([decisions["last-adjacency"]])
+    finally:
+        lab.set_link_up(5, True)
+        lab.settle()
+    assert (check.verdict, check.measured.received) == ("lost", 0)
+    # The link comes back with the SID that it had.
+    assert lab.verify([decisions["last-adjacency"]])[0].verdict == "met"
+
+
+def test_the_lab_runs_directly_on_a_kernel_with_srv6(lab):
+    """The guest is such a kernel. Nothing of the inner lab may outlive it, or harm the outer."""
+
+    def inventory():
+        script = "cat /proc/[0-9]*/comm; ip -br link; ls /run/netns /run/frr"
+        return execute(lab, router(lab, "F"), "sh", "-c", script)
+
+    file = "/run/pair.yaml"
+    execute(lab, "r0", "sh", "-c", f"echo 'links: [{{ends: [P, Q], delay: 3ms, cost: 1}}]' >{file}")
+    before = inventory()
+    flags = ("--from", "P", "--to", "Q", "--max-delay", "4ms", "--json")
+    # Compiling the kernels would take the emulated CPU many minutes.
+    output = execute(
+        lab, router(lab, "F"), "env", "NUMBA_DISABLE_JIT=1", *COMMAND, "run", file, *flags
+    )
+    results = json.loads(output.splitlines()[-1])
+    assert (results["backend"], results["checks"][0]["verdict"]) == ("direct", "met")
+    assert results["checks"][0]["measured"]["min_us"] >= 3000
+    assert inventory() == before
