@@ -60,6 +60,10 @@ def _qemu_command(
     start.mkdir()
     (start / "start.sh").write_text(
         "export PATH=/usr/bin:/bin\n"
+        # Forwarding that the kernel defers to this thread would wait behind any busy process.
+        "for name in $(grep -lsx ksoftirqd/0 /proc/[0-9]*/comm); do\n"
+        '    chrt --fifo --pid 50 "$(basename "${name%/comm}")"\n'
+        "done\n"
         "until [ -e /dev/vport*p1 ]; do sleep 0.1; done\n"
         "for port in /dev/vport*p1; do\n"
         f"    {shlex.join(lab_command)} <>$port\n"
