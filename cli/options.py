@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -11,11 +11,13 @@ from ..emulation.machine.host import Backend
 from ..topologies import InputError
 from ..topologies.values import parse_bound
 
+_Value = TypeVar("_Value")
 
-def flag_parser(parse: Callable[[str], int]) -> Callable[[str], int]:
+
+def flag_parser(parse: Callable[[str], _Value]) -> Callable[[str], _Value]:
     """`parse`, with its InputError turned into a usage error that names the flag."""
 
-    def parse_flag(text: str) -> int:
+    def parse_flag(text: str) -> _Value:
         try:
             return parse(text)
         except InputError as error:

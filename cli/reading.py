@@ -5,32 +5,16 @@ from typing import Annotated
 import typer
 
 from ..topologies import Topology
-from ..topologies.options import CostSource, DelayUnit
-from ..topologies.values import parse_delay
+from ..topologies.options import CostSource
+from ..topologies.values import DelayUnit, parse_delay, parse_delay_unit
 from .options import flag_parser
 from .output import note
-
-_UNITS: dict[str, DelayUnit] = {
-    "ns": "ns",
-    "us": "us",
-    "µs": "us",
-    "μs": "us",
-    "ms": "ms",
-    "s": "s",
-}
-
-
-def _unit(text: str) -> DelayUnit:
-    if (unit := _UNITS.get(text.strip().lower())) is None:
-        raise typer.BadParameter(f"{text!r} is not one of ns, us, ms and s")
-    return unit
-
 
 DelayUnitFlag = Annotated[
     DelayUnit | None,
     typer.Option(
         "--delay-unit",
-        parser=_unit,
+        parser=flag_parser(parse_delay_unit),
         metavar="ns|us|ms|s",
         help="The unit of delays for which the file states none.",
     ),

@@ -1,6 +1,7 @@
 """`pace6 topology`: describe, convert and generate topology files."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,12 +12,14 @@ from ..topologies import (
     ReadOptions,
     Topology,
     random_network,
-    read_topology,
     three_layer_network,
     write_topology,
 )
 from ..topologies.errors import counted
 from ..topologies.generator.three_layer import AREA_SIZE, DETOUR, REGION
+from ..topologies.reading import read_file
+from ..topologies.summary import summarize
+from ..topologies.values import format_delay
 from ..topologies.writing import OutputFormat, format_of
 from .options import File, Json
 from .output import note
@@ -38,15 +41,49 @@ def info(
     encoding: EncodingFlag = None,
     as_json: Json = False,
 ) -> None:
-    """Count a topology's routers, links and areas."""
-    topology = read_topology(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
-    note_assumptions(topology)
-    counts = {
-        "routers": len(topology.routers),
-        "links": len(topology.links),
-        "areas": len({link.area for link in topology.links}),
-    }
-    print(json.dumps(counts) if as_json else "\n".join(f"{k}: {n}" for k, n in counts.items()))
+    """Describe a topology: its size, its metrics, and what had to be assumed."""
+    options = ReadOptions(delay_unit, default_delay_us, cost_from, encoding)
+    reading = read_file(file, options)
+    summary = summarize(reading)
+    if as_json:
+        note_assumptions(reading.described)
+        print(json.dumps(summary._asdict()))
+        return
+    delays = summary.delay_us
+    lines = [
+        ("format", summary.format),
+        ("routers", summary.routers),
+        ("links", summary.links),
+        ("areas", summary.areas),
+        ("components", summary.components),
+        ("border routers", summary.border_routers),
+        ("delays", " to ".join(map(format_delay, delays.values())) if delays else "unknown"),
+        ("costs", " to ".join(map(str, summary.cost.values()))),
+        *(("assumed", assumption) for assumption in summary.assumptions),
+        *(("problem", problem) for problem in summary.problems),
+    ]
+    print("\n".join(f"{label}: {value}" for label, value in lines))
+
+
+@app.command()
+def convert(
+    file: File,
+    output: Annotated[Path, typer.Argument(metavar="OUTPUT", help="The file to write.")],
+    file_format: _Format = None,
+    delay_unit: DelayUnitFlag = None,
+    default_delay_us: DefaultDelayFlag = None,
+    cost_from: CostFromFlag = None,
+    encoding: EncodingFlag = None,
+) -> None:
+    """Write a topology as YAML, an edge list, CSV, TSV or GraphML."""
+    file_format = file_format or format_of(output)
+    with suppress(OSError):
+        if output.is_file() and output.samefile(file):
+            raise InputError(f"{output}: this is the input, whose other data would be lost")
+    reading = read_file(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
+    keys = reading.document.value if reading.document else {}
+    losses = [f"the {key}" for key in ("policies", "steps") if keys.get(key)]
+    _write(reading.topology, output, file_format, losses)
 
 
 @app.command()

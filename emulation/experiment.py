@@ -9,10 +9,10 @@ from pydantic import ConfigDict, Field, model_validator
 from ..controller.policy import Policy
 from ..topologies import InputError, ReadOptions, Topology
 from ..topologies.errors import quoted
+from ..topologies.formats.yaml_document import Document, Schema, scalar
+from ..topologies.formats.yaml_format import Ends, Flag, Name
 from ..topologies.reading import read_file
-from ..topologies.values import parse_bound
-from ..topologies.yaml_document import Document, Schema, scalar
-from ..topologies.yaml_format import Delay, Ends, Name
+from ..topologies.values import parse_bound, parse_delay
 from . import limits
 
 
@@ -41,12 +41,6 @@ class Experiment:
     steps: tuple[Step, ...] = (Verify(),)
 
 
-def _parse_flag(text: str) -> bool:
-    if text.lower() not in ("true", "false"):
-        raise InputError(f"expected true or false, not {quoted(text)}")
-    return text.lower() == "true"
-
-
 class _Policy(Schema):
     name: Name
     source: Name = Field(alias="from")
@@ -56,8 +50,8 @@ class _Policy(Schema):
 
 class _SetDelay(Schema):
     ends: Ends
-    delay: Delay
-    reroute: Annotated[bool, scalar(_parse_flag)] = True
+    delay: Annotated[int, scalar(parse_delay)]
+    reroute: Flag = True
 
 
 class _Step(Schema):
@@ -70,7 +64,7 @@ class _Step(Schema):
     @model_validator(mode="before")
     @classmethod
     def _one_action(cls, value: Any) -> Any:
-        if value == "verify":
+        if isinstance(value, str) and value.lower() == "verify":
             return {}
         if not isinstance(value, dict) or len(value) != 1 or "verify" in value:
             raise InputError("expected `verify`, or one of set_delay, link_down and link_up")
@@ -87,7 +81,8 @@ class _ExperimentFile(Schema):
 
 def read_experiment(path: Path, options: ReadOptions | None = None) -> Experiment:
     """Read any topology file, and refuse now all that a lab would refuse later."""
-    topology, document = read_file(path, options or ReadOptions())
+    reading = read_file(path, options or ReadOptions())
+    topology, document = reading.topology, reading.document
     try:
         limits.check_topology(topology)
     except InputError as error:

@@ -3,12 +3,12 @@
 from ..topologies import InputError, Topology
 from ..topologies.areas import locator_areas
 from ..topologies.errors import quoted
+from ..topologies.model import MAX_OSPF_COST
 from ..topologies.values import format_delay
 
 MAX_ROUTERS = 100
 MAX_LINKS = 1000
 MAX_POLICIES = 1000
-MAX_COST = 65535
 # A round trip must end before OSPF and neighbour discovery send again, after a second.
 MAX_DELAY_US = 400_000
 
@@ -23,8 +23,11 @@ def check_topology(topology: Topology) -> None:
     for link in topology.links:
         try:
             check_delay(max(link.delays_us))
-            if max(link.costs) > MAX_COST:
-                raise InputError(f"the cost {max(link.costs)} is past OSPF's limit of {MAX_COST}")
+            if max(link.costs) > MAX_OSPF_COST:
+                raise InputError(
+                    f"the cost {max(link.costs)} is past OSPF's limit of {MAX_OSPF_COST}; "
+                    "lower the costs, or give --cost-from hops"
+                )
         except InputError as error:
             raise InputError(f"link {' to '.join(map(quoted, link.ends))}: {error}") from None
     locator_areas(topology)

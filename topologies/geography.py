@@ -1,9 +1,9 @@
-"""Distance on the globe, and delay from distance."""
+"""Places and distances on the globe."""
 
-from math import asin, cos, radians, sin, sqrt
+from collections.abc import Iterable
+from math import asin, atan2, cos, degrees, fsum, hypot, radians, sin, sqrt
 from typing import NamedTuple
 
-FIBRE_KM_PER_MS = 200
 _EARTH_RADIUS_KM = 6371.0088
 
 
@@ -27,3 +27,16 @@ def great_circle_km(start: Position, end: Position) -> float:
     east = sin(radians(end.longitude - start.longitude) / 2)
     haversine = north**2 + cos(radians(start.latitude)) * cos(radians(end.latitude)) * east**2
     return 2 * _EARTH_RADIUS_KM * asin(sqrt(min(1.0, max(0.0, haversine))))
+
+
+def centre(positions: Iterable[Position]) -> Position:
+    """The mean taken in space, which is also right across the date line.
+
+    >>> round(centre([Position(0, 170), Position(0, -150)]).longitude)
+    -170
+    """
+    angles = [(radians(latitude), radians(longitude)) for latitude, longitude in positions]
+    x = fsum(cos(north) * cos(east) for north, east in angles)
+    y = fsum(cos(north) * sin(east) for north, east in angles)
+    z = fsum(sin(north) for north, _ in angles)
+    return Position(degrees(atan2(z, hypot(x, y))), degrees(atan2(y, x)))

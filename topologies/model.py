@@ -12,6 +12,7 @@ from .geography import Position
 BACKBONE = 0
 DEFAULT_MSD = 10
 MAX_MSD = 32
+MAX_OSPF_COST = 65535
 
 
 class Link(NamedTuple):
@@ -21,6 +22,10 @@ class Link(NamedTuple):
     delays_us: tuple[int, int]
     costs: tuple[int, int]
     area: int = BACKBONE
+
+    @property
+    def is_asymmetric(self) -> bool:
+        return self.delays_us[0] != self.delays_us[1] or self.costs[0] != self.costs[1]
 
 
 @dataclass(frozen=True)

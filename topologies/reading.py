@@ -1,75 +1,114 @@
 """Read a topology from any file, choosing the format by the file's content."""
 
-import re
+import gc
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from .errors import InputError
-from .formats.edge_list import read_edge_list
-from .graphml import read_graphml
 from .model import Topology
 from .options import ReadOptions
 from .source import Source, read_source
 
 if TYPE_CHECKING:
-    from .yaml_document import Document
+    from .formats.yaml_document import Document
 
-_FIRST_STATEMENT = re.compile(r"^[^\S\n]*([^#\s].*)", re.MULTILINE)
-_YAML_START = re.compile(r"""---|%YAML|[{\[]|- |["']?\w+["']? *:(\s|$)""")
+_TOPOHUB = "topohub:"
+
+
+class Reading(NamedTuple):
+    file_format: str
+    described: Topology
+    """With 0 for each delay that the file cannot give."""
+    no_delays: InputError | None = None
+    document: "Document | None" = None
+    """Of a YAML file, which may hold an experiment too."""
+
+    @property
+    def topology(self) -> Topology:
+        if self.no_delays:
+            raise self.no_delays
+        return self.described
 
 
 def read_topology(path: str | PathLike[str], options: ReadOptions | None = None) -> Topology:
-    """Read pace6's YAML, the edge list of BEST2COP's authors, or Topology Zoo GraphML.
+    """Read a file in any of the formats, a Rocketfuel folder, or `topohub:GROUP/NAME`.
 
-    Raises InputError, which names the file, the line and the cause.
+    What had to be assumed is in the topology's `assumptions`. Raises InputError, which names the
+    file, the line and the cause.
     """
-    return read_file(Path(path), options or ReadOptions())[0]
+    return read_file(Path(path), options or ReadOptions()).topology
 
 
-def read_file(
-    path: Path, options: ReadOptions, is_referred_to: bool = False
-) -> "tuple[Topology, Document | None]":
-    """The topology and, for a YAML file, its document, which may hold an experiment too."""
-    source = read_source(path)
-    first = _FIRST_STATEMENT.search(source.text)
-    statement = first[1] if first else ""
-    document = None
-    if statement.startswith("<"):
-        topology = read_graphml(source)
-    elif _YAML_START.match(statement):
-        topology, document = _read_yaml(source, options, is_referred_to)
-    else:
-        topology = read_edge_list(source)
-    if not topology.links:
-        raise source.error(None, "the file holds no link between two routers")
-    return topology, document
+def read_file(path: Path, options: ReadOptions, is_referred_to: bool = False) -> Reading:
+    # Each format is imported when it is met: some take longer to load than a small file to solve.
+    from .formats.detection import syntax_of
+
+    source = _open(path, options)
+    syntax = syntax_of(source)
+    with _collector_paused():
+        if syntax == "yaml":
+            return _read_yaml(source, options, is_referred_to)
+        if syntax == "edges":
+            from .formats.edge_list import read_plain_edge_list
+
+            if topology := read_plain_edge_list(source, options):
+                return Reading("edges", topology)
+        from .deriving.completion import complete
+        from .formats.readers import read_draft
+
+        file_format, draft = read_draft(source, syntax, options)
+        return Reading(file_format, *complete(draft, options))
 
 
-def _read_yaml(
-    source: Source, options: ReadOptions, is_referred_to: bool
-) -> "tuple[Topology, Document]":
-    # Imported here: pydantic takes longer to load than a small edge list takes to solve.
-    from .yaml_document import Document
-    from .yaml_format import TopologyFile
+def _open(path: Path, options: ReadOptions) -> Source:
+    if str(path).startswith(_TOPOHUB):
+        from .formats.topohub import topohub_file
+
+        try:
+            file = topohub_file(path.as_posix().removeprefix(_TOPOHUB))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        return replace(read_source(file, None), path=path)
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+        from .formats.rocketfuel import file_in
+
+        path = file_in(path)
+    return read_source(path, options.encoding)
+
+
+def _read_yaml(source: Source, options: ReadOptions, is_referred_to: bool) -> Reading:
+    from .deriving.completion import complete
+    from .formats.yaml_document import Document
+    from .formats.yaml_format import TopologyFile, draft_of, with_routers
 
     document = Document(source)
     file = document.validate(TopologyFile)
     if file.topology is None:
-        topology = file.own_topology()
-    else:
-        with document.at("topology"):
-            if is_referred_to:
-                raise InputError("a file that another one names must hold its links itself")
-            topology, _ = read_file(
-                source.path.parent / file.topology, options, is_referred_to=True
-            )
-    msd = {}
-    for position, router in enumerate(file.routers):
-        with document.at("routers", position, "name"):
-            topology.index(router.name)
-            if router.name in msd:
-                raise InputError("this router is listed twice")
-            msd[router.name] = router.msd
-    return replace(topology, msd={**topology.msd, **msd}), document
+        return Reading("yaml", *complete(draft_of(file, document), options), document)
+    with document.at("topology"):
+        if is_referred_to:
+            raise InputError("a file that another one names must hold its links itself")
+        folder = Path() if file.topology.startswith(_TOPOHUB) else source.path.parent
+        other = read_file(folder / file.topology, options, is_referred_to=True)
+    topology = with_routers(other.described, file, document)
+    assumptions = dict.fromkeys((*source.assumptions, *topology.assumptions))
+    return Reading(
+        "yaml", replace(topology, assumptions=(*assumptions,)), other.no_delays, document
+    )
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes millions of objects and no garbage, and each collection visits them all."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -5,6 +5,7 @@ import unicodedata
 from decimal import MAX_EMAX, MAX_PREC, MIN_EMIN, Context, Decimal
 from ipaddress import IPv4Address
 from math import ceil, floor
+from typing import Literal
 
 from .errors import InputError, quoted
 
@@ -14,10 +15,22 @@ MAX_COST = 2**32 - 1
 MAX_AREA = 2**32 - 1
 MAX_NAME_LENGTH = 200
 
-_UNIT_EXPONENTS = {"ns": -3, "us": 0, "μs": 0, "ms": 3, "s": 6}
+DelayUnit = Literal["ns", "us", "ms", "s"]
+_SPELLINGS: dict[DelayUnit, str] = {
+    "ns": "ns nsec nanosecond nanoseconds",
+    "us": "us μs usec μsec micros microsecond microseconds",
+    "ms": "ms msec millis millisecond milliseconds",
+    "s": "s sec second seconds",
+}
+DELAY_UNITS: dict[str, DelayUnit] = {
+    spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()
+}
+_UNIT_EXPONENTS = {"ns": -3, "us": 0, "ms": 3, "s": 6}
 _NUMBER = r"[+-]?(?:\d{1,40}(?:\.\d{0,60})?|\.\d{1,60})(?:[eE][+-]?\d{1,3})?"
 _PLAIN_NUMBER = re.compile(_NUMBER, re.ASCII)
-_DURATION = re.compile(rf"({_NUMBER}) *([a-zμ]*)", re.ASCII)
+_QUANTITY = re.compile(rf"({_NUMBER}) *([a-zμ/]*)", re.ASCII)
+_GROUPED_OR_DECIMAL = re.compile(r"[1-9]\d{0,2},\d{3}(?!\d)")
+_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")
 _UNROUNDED = Context(prec=MAX_PREC, Emax=MAX_EMAX, Emin=MIN_EMIN)
 
 
@@ -26,35 +39,53 @@ def parse_name(text: str) -> str:
     name = unicodedata.normalize("NFC", text.strip())
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         raise InputError(f"a name must have 1 to {MAX_NAME_LENGTH} characters, not {len(name)}")
-    if not name.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+    if not name.isprintable() and _NOT_TEXT.search(name):
         raise InputError(f"the name {quoted(name)} holds a control character")
     return name
 
 
 def parse_number(text: str) -> Decimal:
     if not _PLAIN_NUMBER.fullmatch(text.strip()):
-        hint = "; write decimals with a point" if re.fullmatch(r"\d+,\d+", text) else ""
-        raise InputError(f"{quoted(text)} is not a number{hint}")
+        raise _not_a("a number", text)
     return Decimal(text)
 
 
-def parse_delay(text: str) -> int:
+def parse_amount(text: str) -> Decimal:
+    """A number that is not negative."""
+    if (number := parse_number(text)) < 0:
+        raise InputError(f"{quoted(text)} is negative")
+    return number
+
+
+def parse_quantity(text: str, expected: str) -> tuple[Decimal, str]:
+    """A number that is not negative, and the unit after it, if any, in lower case."""
+    # NFKC turns the micro sign into Greek mu, and a no-break space into a space.
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).strip().lower())
+    if not match:
+        raise _not_a(expected, text)
+    if (number := Decimal(match[1])) < 0:
+        raise InputError(f"{quoted(text)} is negative")
+    return number, match[2]
+
+
+def parse_delay_unit(text: str) -> DelayUnit:
+    if (unit := DELAY_UNITS.get(unicodedata.normalize("NFKC", text).strip().lower())) is None:
+        raise InputError(f"{quoted(text)} is not one of ns, us, ms and s")
+    return unit
+
+
+def parse_delay(text: str, bare_unit: str | None = None) -> int:
     """A link's delay in microseconds, rounded up, so that no path looks faster than it is.
 
-    >>> parse_delay("4.1ms"), parse_delay("250 µs"), parse_delay("0.0001 ms")
+    >>> parse_delay("4.1ms"), parse_delay("250 µs"), parse_delay("0.0001", "ms")
     (4100, 250, 1)
     """
-    return ceil(_duration_us(text))
+    return ceil(_duration_us(text, bare_unit))
 
 
 def parse_bound(text: str) -> int:
     """A delay bound in microseconds, rounded down, so that it never allows more than was asked."""
-    return floor(_duration_us(text))
-
-
-def parse_milliseconds(text: str) -> int:
-    """A link's delay, from a bare number of milliseconds."""
-    return ceil(_microseconds(parse_number(text), "ms", text))
+    return floor(_duration_us(text, None))
 
 
 def parse_whole(text: str, least: int, most: int) -> int:
@@ -62,10 +93,6 @@ def parse_whole(text: str, least: int, most: int) -> int:
     if not least <= number <= most or number != int(number):
         raise InputError(f"{quoted(text)} is not a whole number from {least} to {most}")
     return int(number)
-
-
-def parse_cost(text: str) -> int:
-    return parse_whole(text, 1, MAX_COST)
 
 
 def parse_area(text: str) -> int:
@@ -93,20 +120,20 @@ def format_milliseconds(delay_us: int) -> str:
     return f"{delay_us // 1000}.{delay_us % 1000:03}"
 
 
-def _duration_us(text: str) -> Decimal:
-    # NFKC turns the micro sign into Greek mu, and a no-break space into a space.
-    match = _DURATION.fullmatch(unicodedata.normalize("NFKC", text).strip().lower())
-    if not match or match[2] not in _UNIT_EXPONENTS:
-        raise InputError(
-            f"{quoted(text)} is not a duration with a unit, such as 8ms, 250us or 0.1s"
-        )
-    return _microseconds(Decimal(match[1]), match[2], text)
-
-
-def _microseconds(number: Decimal, unit: str, text: str) -> Decimal:
+def _duration_us(text: str, bare_unit: str | None) -> Decimal:
+    duration = "a duration with a unit, such as 8ms, 250us or 0.1s"
+    number, spelling = parse_quantity(text, "a number" if bare_unit else duration)
+    if (unit := DELAY_UNITS.get(spelling or bare_unit or "")) is None:
+        raise _not_a(duration, text)
     microseconds = number.scaleb(_UNIT_EXPONENTS[unit], _UNROUNDED)
-    if microseconds < 0:
-        raise InputError(f"{quoted(text)} is negative")
     if microseconds > MAX_DELAY_US:
         raise InputError(f"{quoted(text)} is past the limit of {MAX_DELAY_US // 10**6} s")
     return microseconds
+
+
+def _not_a(expected: str, text: str) -> InputError:
+    if _GROUPED_OR_DECIMAL.match(text):
+        choices = " or ".join(quoted(text.replace(",", mark)) for mark in ("", "."))
+        return InputError(f"{quoted(text)} is ambiguous; write {choices}")
+    hint = "; write decimals with a point" if re.match(r"\d+,\d", text) else ""
+    return InputError(f"{quoted(text)} is not {expected}{hint}")

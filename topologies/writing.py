@@ -1,5 +1,6 @@
 """Write a topology to a file, whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -10,9 +11,18 @@ from typing import Literal
 from .errors import InputError, quoted
 from .limits import MAX_FILE_BYTES, MAX_YAML_BYTES
 from .model import Topology
+from .values import parse_name
 
 OutputFormat = Literal["yaml", "edges", "csv", "tsv", "graphml"]
 
+_BAD_PATH = (
+    errno.ENOENT,
+    errno.ENOTDIR,
+    errno.EISDIR,
+    errno.EACCES,
+    errno.ENAMETOOLONG,
+    errno.ELOOP,
+)
 _SUFFIXES: dict[str, OutputFormat] = {
     ".yaml": "yaml",
     ".yml": "yaml",
@@ -40,6 +50,11 @@ def write_topology(
     file_format = file_format or format_of(path)
     if file_format not in WRITERS:
         raise InputError(f"the format {quoted(file_format)} is not one of {', '.join(WRITERS)}")
+    for name in topology.routers:
+        if parse_name(name) != name:
+            raise InputError(
+                f"the name {quoted(name)} would read back as {quoted(parse_name(name))}"
+            )
     text, losses = WRITERS[file_format](topology)
     data = text.encode()
     limit = MAX_YAML_BYTES if file_format == "yaml" else MAX_FILE_BYTES
@@ -50,9 +65,9 @@ def write_topology(
         )
     try:
         _replace_file(path, data)
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
-        raise InputError(f"{path}: {error.strerror}") from None
     except OSError as error:
+        if error.errno in _BAD_PATH:
+            raise InputError(f"{path}: {error.strerror}") from None
         raise OSError(error.errno, error.strerror, str(path)) from None
     return losses
 

@@ -60,7 +60,7 @@ def test_delays_follow_the_layer(france):
         (101, "USA", 7),
         (700, "north-america", 20),
         (1500, "world", 10),
-        (933, "Europe", 3),
+        (300, "Europe", 3),
     ],
 )
 def test_the_size_is_exact_and_the_backbone_survives_the_loss_of_any_city(

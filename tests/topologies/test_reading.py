@@ -1,91 +1,154 @@
+import gc
+import subprocess
+import sys
+from contextlib import suppress
+
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from topology_files import FILES, LINKS
 
-from pace6.topologies import InputError, Link, read_topology
+from pace6.topologies import InputError, ReadOptions, read_topology, source
+from pace6.topologies.formats import yaml_document
+from pace6.topologies.reading import read_file
 
-GRAPHML = """<?xml version="1.0" encoding="utf-8"?>
-<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
-<key id="d1" for="node" attr.name="Longitude"/><key id="d2" for="node" attr.name="Latitude"/>
-<key id="d3" for="node" attr.name="label"/>
-<graph edgedefault="undirected">
-<node id="0"><data key="d1">0</data><data key="d2">0</data><data key="d3">Twin</data></node>
-<node id="1"><data key="d1">90</data><data key="d2">0</data><data key="d3">Twin</data></node>
-<edge source="0" target="1"/><edge source="1" target="0"/><edge source="1" target="1"/>
-</graph></graphml>
-"""
-YAML = (
-    "links:\n  - {ends: [NO, 010], delay: 4.1001ms, cost: 2, area: 0.0.0.1, reverse: {cost: 3}}\n"
-)
-EDGES = "# made up\nA B 0.1000000001 10 0\n\nB Ç 2 20 1\n"
+EACH_FORMAT = pytest.mark.parametrize("file_format", FILES)
 
 
-def read(tmp_path, content):
-    file = tmp_path / "network"
-    file.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_topology(file)
+@EACH_FORMAT
+def test_the_content_decides_the_format(tmp_path, file_format):
+    file = tmp_path / "network.csv"
+    file.write_text(FILES[file_format])
+    reading = read_file(file, ReadOptions())
+    assert (reading.file_format, reading.topology.links) == (file_format, LINKS)
+    assert reading.topology.routers == ("Zürich", "Oslo", "Rome")
 
 
-def test_yaml_keeps_names_as_text_and_rounds_delays_up(tmp_path):
-    assert read(tmp_path, YAML).links == (Link(("NO", "010"), (4101, 4101), (2, 3), 1),)
+@EACH_FORMAT
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("ending", ["\r\n", "\r"])
+def test_files_from_other_systems_read_the_same(read, file_format, encoding, ending):
+    topology = read(f"\n{FILES[file_format]}\n\x1a".replace("\n", ending).encode(encoding))
+    assert topology.links == LINKS
+    assert ("windows-1252" in str(topology.assumptions)) == (encoding == "cp1252")
 
 
-def test_edge_list(tmp_path):
-    assert read(tmp_path, EDGES).links == (
-        Link(("A", "B"), (101, 101), (10, 10), 0),
-        Link(("B", "Ç"), (2000, 2000), (20, 20), 1),
-    )
-
-
-def test_graphml_takes_delays_from_positions_and_says_so(tmp_path):
-    topology = read(tmp_path, GRAPHML)
-    assert topology.routers == ("Twin#0", "Twin#1")
-    # A quarter of the equator is 10,007.56 km.
-    assert [link.delays_us for link in topology.links] == [(50038, 50038)] * 2
-    assert "200 km/ms" in topology.assumptions[0]
-
-
-@pytest.mark.parametrize("text", [GRAPHML, YAML, EDGES])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
-def test_files_from_windows_read_the_same(tmp_path, text, encoding):
-    assert read(tmp_path, text.replace("\n", "\r\n").encode(encoding)) == read(tmp_path, text)
-
-
-def test_a_yaml_file_takes_its_links_from_another(tmp_path):
-    (tmp_path / "edges").write_text(EDGES)
-    topology = read(tmp_path, "topology: edges\nrouters: [{name: B, msd: 3}]")
-    assert (len(topology.links), topology.msd) == (2, {"B": 3})
-
-
-BOMB = "a: &a0 [x]\n" + "".join(f"a{n}: &a{n + 1} [{f'*a{n}, ' * 9}x]\n" for n in range(9))
+def test_the_code_page_can_be_given_or_declared(read, refusal):
+    assert read("Київ B 1 1".encode("cp1251"), encoding="cp1251").routers[0] == "Київ"
+    declared = FILES["graphml"].replace("UTF-8", "ISO-8859-2").replace("Zürich", "Łódź")
+    assert read(declared.encode("iso-8859-2")).routers[0] == "Łódź"
+    assert "line 2: not utf-8 text" in refusal("é B 1 1\n".encode() + b"\xe9 B 1 1")
+    for encoding in ("klingon", "hex", "punycode"):
+        assert "not a known encoding" in refusal(FILES["edges"], encoding=encoding)
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         ("", "holds no link"),
+        ("A A 1 1", "holds no link"),
         (b"A B 1 1\0\0", "not a text file"),
-        ("A B 1 1\nB C 1", "line 2: expected `source destination delay_ms cost [area]`"),
-        ("A B 1 1 1\nB C 1 1", "line 2: 4 fields, where earlier lines have 5"),
-        ("A B -1 1", "line 1: delay: '-1' is negative"),
-        ("A B nan 1", "delay: 'nan' is not a number"),
-        ("A B 1e999 1", "past the limit"),
-        ("A B 1 0", "cost: '0' is not a whole number from 1"),
-        (YAML.replace("delay", "dealy"), "line 2: links[0].dealy: unknown key"),
-        (YAML.replace("4.1001ms", "4"), "links[0].delay: '4' is not a duration with a unit"),
-        (YAML + YAML, "line 3: the key 'links' appears twice"),
-        (YAML + "version: 2", "reads format version 1, not '2'"),
-        (YAML + "routers: [{name: N0}]", "the nearest names are: NO"),
-        ("links: [", "bad YAML"),
-        ("links: " + "[" * 99, "nested deeper"),
-        (BOMB, "with aliases expanded"),
-        ("topology: network", "must hold its links itself"),
-        ("topology: absent", "absent: No such file"),
-        (GRAPHML[:-30], "bad XML"),
-        (GRAPHML.replace('<data key="d1">90</data>', ""), "line 7: Longitude of 'Twin#1': missing"),
-        (GRAPHML.replace('target="0"', 'target="9"'), "line 8: the edge names an unknown node"),
-        ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entities"),
+        (b"PK\3\4", "save the sheet as CSV"),
+        ("<html/>", "this XML is <html>"),
+        ("A,B,1,1", "a table needs a header"),
     ],
 )
-def test_bad_files_name_the_place_and_the_cause(tmp_path, content, message):
-    with pytest.raises(InputError, match="network") as error:
-        read(tmp_path, content)
-    assert message in str(error.value)
+def test_what_is_no_topology_is_named(refusal, content, message):
+    assert message in refusal(content)
+
+
+ALIASES = "a: &a0 [x]\n" + "".join(f"a{n}: &a{n + 1} [{f'*a{n}, ' * 9}x]\n" for n in range(9))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("links: " + "[" * 99, "nested deeper than 20"),
+        ("links: &a [*a]", "no value above has the anchor"),
+        (ALIASES, "with aliases expanded"),
+        (f"links: [&a {'x' * 10**6}{', *a' * 200}]", "with aliases expanded"),
+        ("<graphml>" * 10**5, "nested deeper than 100"),
+        ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entities are not allowed"),
+        ('<!DOCTYPE g SYSTEM "g.dtd"><graphml>&a;</graphml>', "entities are not allowed"),
+        ("graph [" * 10**5, "nested deeper than 100"),
+        ('{"nodes": ' + "[" * 10**5, "nested deeper than 100"),
+        ("\n" * 5_000_001, "limit of 5,000,000 lines"),
+        ("A" * 201 + " B 1 1", "1 to 200 characters"),
+    ],
+    ids=lambda value: value[:25],
+)
+def test_input_past_a_limit_is_refused(refusal, content, message):
+    assert message in refusal(content)
+
+
+def test_large_files_are_refused(refusal, monkeypatch):
+    monkeypatch.setattr(yaml_document, "MAX_YAML_BYTES", 2**20)
+    assert "past the limit of 1 MiB" in refusal(FILES["yaml"] + "#" * 2**20)
+    monkeypatch.setattr(source, "MAX_FILE_BYTES", 2**20)
+    assert "past the limit of 1 MiB" in refusal(FILES["edges"] + "#" * 2**20)
+
+
+PIECES = [*"\"'[]{}()<>,;:#&*-\t\n ", "", "0", "-1", "1e999", "nan", "null", "1,000", "\x01", "²"]
+
+
+@EACH_FORMAT
+@settings(
+    max_examples=80,
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(data=st.data())
+def test_a_damaged_file_is_read_soundly_or_refused(read, file_format, data):
+    text = FILES[file_format]
+    for _ in range(data.draw(st.integers(1, 3))):
+        start = data.draw(st.integers(0, len(text)))
+        end = start + data.draw(st.integers(0, 6))
+        text = text[:start] + data.draw(st.sampled_from(PIECES)) + text[end:]
+    with suppress(InputError):
+        topology = read(text)
+        assert len(set(topology.routers)) == len(topology.routers)
+        for link in topology.links:
+            assert set(link.ends) <= set(topology.routers)
+            assert min(link.delays_us) >= 0 and min(link.costs) >= 1
+    assert gc.isenabled()
+
+
+def test_topohub_needs_no_file(read):
+    topology = read_topology("topohub:topozoo/abilene")
+    assert (len(topology.routers), len(topology.links)) == (11, 14)
+    assert read("topology: topohub:topozoo/Abilene").links == topology.links
+    with pytest.raises(InputError, match="the nearest names are: topozoo/Geant2012"):
+        read_topology("topohub:topozoo/Geant2012x")
+    with pytest.raises(InputError, match=r"topohub:sndlib/atlanta: .* pixels"):
+        read_topology("topohub:sndlib/atlanta")
+
+
+def test_without_topohub_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "topohub", None)
+    with pytest.raises(InputError, match=r"pace6\[topohub\]"):
+        read_topology("topohub:topozoo/Abilene")
+
+
+@pytest.mark.parametrize("name", ["absent", "x" * 5000, "a\0b", "."], ids=lambda name: name[:6])
+def test_a_path_that_is_no_file_is_bad_input(tmp_path, name):
+    with pytest.raises(InputError):
+        read_topology(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "option", [{"delay_unit": "h"}, {"cost_from": "price"}, {"default_delay_us": -1}]
+)
+def test_bad_options_are_named(option):
+    with pytest.raises(InputError, match=next(iter(option))):
+        ReadOptions(**option)
+
+
+def test_an_edge_list_loads_no_heavy_library(tmp_path):
+    (tmp_path / "edges").write_text(FILES["edges"])
+    script = (
+        "import sys; from pace6.topologies import read_topology; read_topology('edges');"
+        "print({'pydantic', 'yaml', 'networkx', 'numpy'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert done.stdout == b"set()\n"

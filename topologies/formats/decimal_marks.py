@@ -1,0 +1,54 @@
+"""Numbers as spreadsheets write them, with decimal commas and grouped digits."""
+
+import re
+from collections.abc import Iterable
+
+from ..errors import InputError, quoted
+
+_GAPS = " '\u2019\u00a0\u202f"
+_NUMBER = re.compile(rf"([+-]?)([\d.,](?:[\d.,]|[{_GAPS}](?=\d{{3}}(?!\d)))*+)(.*)", re.DOTALL)
+_EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_SPACES = str.maketrans("", "", _GAPS)
+_STYLES = {
+    mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{mark}]\d*)?")
+    for mark, group in (".,", ",.")
+}
+
+
+class DecimalMarks:
+    """Rewrites a file's numbers with a decimal point. The clear ones settle the unclear.
+
+    >>> marks = DecimalMarks(["4,1 ms", "1,250"], expect_commas=False)
+    >>> marks.plain("4,1 ms"), marks.plain("1,250"), marks.plain("1.234,5")
+    ('4.1 ms', '1.250', '1234.5')
+    """
+
+    def __init__(self, numbers: Iterable[str], expect_commas: bool) -> None:
+        seen = {_decimal_mark(match[2]) for match in map(_NUMBER.match, set(numbers)) if match}
+        self._has_commas = "," in seen
+        self._commas_are_decimal = "." not in seen and (self._has_commas or expect_commas)
+
+    def plain(self, text: str) -> str:
+        """Text that is not clearly a number is left as it is, for its parser to refuse."""
+        if text.isdigit() or not (match := _NUMBER.match(text)):
+            return text
+        sign, digits, rest = match.groups()
+        mark = _decimal_mark(digits)
+        if either := _EITHER.fullmatch(digits):
+            if either[1] == "." and self._has_commas and self._commas_are_decimal:
+                choices = " or ".join(quoted(text.replace(".", other)) for other in ("", ","))
+                raise InputError(
+                    f"{quoted(text)} is ambiguous among decimal commas; write {choices}"
+                )
+            mark = "," if either[1] == "," and self._commas_are_decimal else None
+        digits = digits.translate(_SPACES)
+        if mark:
+            digits = digits.replace("," if mark == "." else ".", "").replace(",", ".")
+        return sign + digits + rest
+
+
+def _decimal_mark(digits: str) -> str | None:
+    """None if both marks fit, or neither."""
+    digits = digits.translate(_SPACES)
+    fitting = [mark for mark, style in _STYLES.items() if style.fullmatch(digits)]
+    return fitting[0] if len(fitting) == 1 else None

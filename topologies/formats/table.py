@@ -1,0 +1,133 @@
+"""CSV and TSV: a header, then one link a row."""
+
+import csv
+import re
+from collections.abc import Iterator
+from functools import cache, partial
+from io import StringIO
+
+from ..deriving.directions import is_listed_both_ways
+from ..draft import Draft, Field
+from ..errors import counted, quoted
+from ..model import Topology
+from ..source import Source
+from ..values import format_milliseconds
+from .decimal_marks import DecimalMarks
+from .losses import router_losses
+from .table_header import SPACES, Header
+from .vocabulary import ENDS, both_mean, edge_with, meaning_of
+
+# An apostrophe keeps a spreadsheet from running a name as a formula, and us from skipping it.
+_NEEDS_APOSTROPHE = re.compile(r"'*[-=+@#]")
+
+
+def read_table(source: Source, header: Header) -> Draft:
+    columns = _columns(source, header)
+    draft = Draft(source, [], may_list_both_ways=not any("reverse" in role for role in columns))
+    used = columns.values()
+    ignored = [quoted(name) for at, name in enumerate(header.names) if name and at not in used]
+    if ignored:
+        draft.assumptions.append(
+            f"{counted(len(ignored), 'column')} can be left out: {', '.join(ignored)}"
+        )
+    rows = list(_rows(source, header, max(used) + 1, draft.assumptions))
+    numeric = [at for role, at in columns.items() if role not in (*ENDS, "area")]
+    marks = DecimalMarks((row[at] for _, row in rows for at in numeric), header.delimiter == ";")
+    plain = cache(marks.plain)
+    named = [(header.names[at], at) for role, at in columns.items() if role not in ENDS]
+    for line, row in rows:
+        blame = partial(source.error, line)
+        for at in numeric:
+            row[at] = Field(blame, header.names[at], row[at]).parse(plain)
+        for role in ENDS:
+            if not row[columns[role]]:
+                raise blame(f"{header.names[columns[role]]}: the cell is empty")
+        ends = _unguarded(row[columns["source"]]), _unguarded(row[columns["target"]])
+        draft.edges.append(edge_with(blame, ends, ((name, row[at]) for name, at in named)))
+    if "area" in columns and (blank := sum(not row[columns["area"]] for _, row in rows)):
+        draft.assumptions.append(f"area 0 for {counted(blank, 'row')} with none")
+    return draft
+
+
+def _columns(source: Source, header: Header) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for at, name in enumerate(header.names):
+        if (meaning := meaning_of(name)) and columns.setdefault(meaning.role, at) != at:
+            other = header.names[columns[meaning.role]]
+            raise source.error(header.line, both_mean(other, name, meaning.role))
+    return columns
+
+
+def _rows(
+    source: Source, header: Header, width: int, assumptions: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row that holds a link, with its line and at least `width` cells."""
+    names = len(header.names)
+    commented = []
+    for line, row in _records(source, header, commented):
+        if not any(row) or row == header.names:
+            continue
+        # A lost or a stray delimiter would shift numbers to another column.
+        if len(row) < width or any(row[names:]):
+            hint = "; quote decimal commas" if len(row) > names and header.delimiter == "," else ""
+            raise source.error(
+                line, f"{counted(len(row), 'cell')}, where the header has {names}{hint}"
+            )
+        yield line, row
+    if commented:
+        rows = counted(len(commented), "row")
+        assumptions.append(f"a leading # makes a comment of {rows}, first on line {commented[0]}")
+
+
+def _records(
+    source: Source, header: Header, commented: list[int]
+) -> Iterator[tuple[int, list[str]]]:
+    """Adds to `commented` the lines of comments that could be rows."""
+    start = None
+
+    def lines() -> Iterator[str]:
+        nonlocal start
+        for number, line in enumerate(source.text.split("\n")[header.line :], header.line + 1):
+            # Inside a quoted cell of several lines, # is text.
+            if start is None and line.lstrip().startswith("#"):
+                if (
+                    header.delimiter != SPACES
+                    and line.count(header.delimiter) >= len(header.names) - 1
+                ):
+                    commented.append(number)
+                continue
+            start = start or number
+            yield (" ".join(line.split()) if header.delimiter == SPACES else line) + "\n"
+        if start is not None:
+            raise source.error(start, "a quote is never closed")
+
+    try:
+        for row in csv.reader(lines(), delimiter=header.delimiter, skipinitialspace=True):
+            yield start or header.line, [cell.strip() for cell in row]
+            start = None
+    except csv.Error as error:
+        raise source.error(start, f"bad CSV: {error}") from None
+
+
+def _unguarded(name: str) -> str:
+    return name[1:] if name.startswith("'") and _NEEDS_APOSTROPHE.match(name) else name
+
+
+def write_table(topology: Topology, delimiter: str) -> tuple[str, list[str]]:
+    links = topology.links
+    header = ["source", "target", "delay_ms", "cost", "area"]
+    # These two columns also tell the reader that each row is a whole link.
+    if any(link.is_asymmetric for link in links) or is_listed_both_ways(
+        (*link.ends, link.area) for link in links
+    ):
+        header += ["reverse_delay_ms", "reverse_cost"]
+    text = StringIO()
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerow(header)
+    for ends, delays_us, costs, area in links:
+        names = (f"'{name}" if _NEEDS_APOSTROPHE.match(name) else name for name in ends)
+        there, back = map(format_milliseconds, delays_us)
+        writer.writerow([*names, there, costs[0], area, back, costs[1]][: len(header)])
+    # Without a byte-order mark, Excel takes UTF-8 for a code page.
+    mark = "" if text.getvalue().isascii() else "\ufeff"
+    return mark + text.getvalue(), router_losses(topology)
