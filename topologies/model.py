@@ -1,6 +1,5 @@
 """Routers and the two-way links between them."""
 
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +7,7 @@ from typing import NamedTuple, Self
 
 from .errors import InputError, nearest, quoted
 from .geography import Position
+from .values import canonical
 
 BACKBONE = 0
 DEFAULT_MSD = 10
@@ -54,7 +54,7 @@ class Topology:
         """The router's position in `routers`. InputError offers the names nearest a wrong one."""
         position = self._indices.get(name)
         if position is None:
-            position = self._indices.get(unicodedata.normalize("NFC", name))
+            position = self._indices.get(canonical(name))
         if position is None:
             offers = ", ".join(nearest(name, self.routers))
             raise InputError(f"there is no router {quoted(name)}; the nearest names are: {offers}")

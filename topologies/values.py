@@ -34,9 +34,13 @@ _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")
 _UNROUNDED = Context(prec=MAX_PREC, Emax=MAX_EMAX, Emin=MIN_EMIN)
 
 
+def canonical(text: str) -> str:
+    """Trimmed, with plain spaces and composed accents: names that look the same are the same."""
+    return unicodedata.normalize("NFC", text.strip().replace("\u00a0", " "))
+
+
 def parse_name(text: str) -> str:
-    """Trimmed, and with accents composed, so that names that look the same are the same."""
-    name = unicodedata.normalize("NFC", text.strip())
+    name = canonical(text)
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         raise InputError(f"a name must have 1 to {MAX_NAME_LENGTH} characters, not {len(name)}")
     if not name.isprintable() and _NOT_TEXT.search(name):

@@ -103,6 +103,10 @@ def test_sndlib_links_listed_for_each_direction_count_once(read):
     assert read(FILES["sndlib"].replace(")\nDEMANDS", back)).links == LINKS
 
 
+def test_an_end_finds_its_node_however_accents_are_composed(read):
+    assert read(FILES["sndlib-xml"].replace("ü", "u\u0308", 1)).links == LINKS
+
+
 def test_sndlib_zeros_are_no_costs(read):
     text = FILES["sndlib"].replace("0.00 0.00 2.00", "40 0 0").replace("0.00 0.00 3.00", "10 0 0")
     assert [link.costs[0] for link in read(text).links] == [1, 4]

@@ -38,6 +38,16 @@ def test_rows_in_both_directions_are_one_link_only_if_all_are(read):
     assert len(some.links) == 3 and "parallel links between 1 pair" in some.assumptions[0]
 
 
+def test_a_no_break_space_makes_no_new_router(read):
+    assert read(HEADER + "New York,B,1,1\nNew\u00a0York,C,1,1").routers == ("New York", "B", "C")
+
+
+def test_a_point_that_could_group_thousands_is_pointed_out(read):
+    doubt = "the point is decimal in '1.500' on line 2"
+    assert doubt in read("src,dst,km\nA,B,1.500\n").assumptions
+    assert doubt not in read("src,dst,km\nA,B,1.500\nB,C,2.5\n").assumptions
+
+
 def test_whatever_is_passed_over_is_said(read):
     topology = read("src,dst,delay,cots,area\nA,B,1,5,\n#1,B,1,5,1\nB,C,1,5,0.0.0.1\n")
     assert [link.area for link in topology.links] == [0, 1]

@@ -1,6 +1,5 @@
 import csv
 import os
-import unicodedata
 from dataclasses import replace
 
 import networkx as nx
@@ -10,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pace6.topologies import InputError, Link, Position, Topology, read_topology, write_topology
+from pace6.topologies.values import canonical
 
 ODD = ["NO", "010", "null", "=1+1", "'=1", "'s", "#1", "a #b", "a, b", "a;b", '"', "<a>&", "a  b"]
 ODD += ["source", "target", "from", "to", "graph", "[", "*a", "$(id)", "1,5", "a\u2028b", "a_b"]
 TEXT = st.text(st.characters(exclude_categories=["Cc", "Cs", "Cn", "Cf"]), min_size=1, max_size=6)
-NAMES = st.sampled_from(ODD) | TEXT.map(lambda t: unicodedata.normalize("NFC", t.strip()) or "x")
+NAMES = st.sampled_from(ODD) | TEXT.map(lambda t: canonical(t) or "x")
 DELAYS, COSTS = st.integers(0, 10**9), st.integers(1, 2**32 - 1)
 
 

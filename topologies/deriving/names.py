@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ..draft import Draft, Edge, Field, Node
 from ..errors import counted, quoted
-from ..values import MAX_NAME_LENGTH, parse_name
+from ..values import MAX_NAME_LENGTH, canonical, parse_name
 
 _LINE_BREAK = re.compile(r"[\t\n\r]\s*")
 
@@ -17,12 +17,17 @@ def name_routers(draft: Draft) -> tuple[list[str], list[Edge]]:
         names = _names_of_ends(draft)
     else:
         names = _names_of_nodes(draft.nodes, draft.assumptions)
-    edges = []
-    for edge in draft.edges:
-        try:
-            edges.append(edge._replace(ends=(names[edge.ends[0]], names[edge.ends[1]])))
-        except KeyError as unknown:
-            raise edge.blame(f"the edge names an unknown node, {quoted(*unknown.args)}") from None
+    lookalikes = {canonical(identifier): name for identifier, name in names.items()}
+
+    def name_of(end: str, edge: Edge) -> str:
+        if name := names.get(end) or lookalikes.get(canonical(end)):
+            return name
+        raise edge.blame(f"the edge names an unknown node, {quoted(end)}")
+
+    edges = [
+        edge._replace(ends=(name_of(edge.ends[0], edge), name_of(edge.ends[1], edge)))
+        for edge in draft.edges
+    ]
     return list(dict.fromkeys(names.values())), edges
 
 

@@ -25,8 +25,16 @@ class DecimalMarks:
 
     def __init__(self, numbers: Iterable[str], expect_commas: bool) -> None:
         seen = {_decimal_mark(match[2]) for match in map(_NUMBER.match, set(numbers)) if match}
+        self._has_points = "." in seen
         self._has_commas = "," in seen
-        self._commas_are_decimal = "." not in seen and (self._has_commas or expect_commas)
+        self._commas_are_decimal = not self._has_points and (self._has_commas or expect_commas)
+
+    def is_in_doubt(self, text: str) -> bool:
+        """Whether a point is taken as decimal with nothing in the file to confirm it."""
+        either = (
+            not self._has_points and (match := _NUMBER.match(text)) and _EITHER.fullmatch(match[2])
+        )
+        return bool(either) and "." in text
 
     def plain(self, text: str) -> str:
         """Text that is not clearly a number is left as it is, for its parser to refuse."""

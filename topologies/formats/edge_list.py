@@ -58,7 +58,10 @@ def _checked_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
         if len(row) not in (4, 5):
             cause = f"expected `{_GRAMMAR}`, found {counted(len(row), 'field')}"
             if not width:
-                cause += "; a table needs a header with `source` and `target` columns"
+                cause = (
+                    f"{quoted(' '.join(row))} starts no format that pace6 reads; an edge list has "
+                    f"`{_GRAMMAR}`, and a table needs a header with `source` and `target`"
+                )
             raise source.error(line, cause)
         # A lost field would otherwise move the link to the backbone, or shift its numbers.
         if len(row) != (width := width or len(row)):

@@ -33,6 +33,7 @@ def read_table(source: Source, header: Header) -> Draft:
     rows = list(_rows(source, header, max(used) + 1, draft.assumptions))
     numeric = [at for role, at in columns.items() if role not in (*ENDS, "area")]
     marks = DecimalMarks((row[at] for _, row in rows for at in numeric), header.delimiter == ";")
+    draft.assumptions += _doubts(marks, header, rows, numeric)
     plain = cache(marks.plain)
     named = [(header.names[at], at) for role, at in columns.items() if role not in ENDS]
     for line, row in rows:
@@ -47,6 +48,18 @@ def read_table(source: Source, header: Header) -> Draft:
     if "area" in columns and (blank := sum(not row[columns["area"]] for _, row in rows)):
         draft.assumptions.append(f"area 0 for {counted(blank, 'row')} with none")
     return draft
+
+
+def _doubts(
+    marks: DecimalMarks, header: Header, rows: list[tuple[int, list[str]]], numeric: list[int]
+) -> list[str]:
+    for at in numeric:
+        # Milliseconds often have three decimals, and never thousands.
+        if (meaning := meaning_of(header.names[at])) and meaning.unit != "ms":
+            for line, row in rows:
+                if marks.is_in_doubt(row[at]):
+                    return [f"the point is decimal in {quoted(row[at])} on line {line}"]
+    return []
 
 
 def _columns(source: Source, header: Header) -> dict[str, int]:

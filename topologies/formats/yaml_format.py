@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, fields, model_validator
 
 from ..deriving.names import case_assumptions
 from ..draft import Draft, Edge, Field, Node
@@ -46,6 +46,8 @@ Name = Annotated[str, scalar(parse_name)]
 Ends = Annotated[tuple[Name, Name], BeforeValidator(_two_routers)]
 Flag = Annotated[bool, scalar(_parse_flag)]
 _Text = Annotated[str | None, scalar(_parse_given)]
+# One error is shown, and collecting a million would take long.
+_FAIL_FAST = fields.Field(fail_fast=True)
 
 
 class _Reverse(Schema):
@@ -86,8 +88,8 @@ class TopologyFile(Schema):
     version: Annotated[int, scalar(_parse_version)] = FORMAT_VERSION
     topology: _Text = None
     """Another file to take the links from, relative to this one."""
-    links: list[_Link] | None = None
-    routers: list[_Router] = []  # noqa: RUF012 (pydantic copies defaults)
+    links: Annotated[list[_Link], _FAIL_FAST] | None = None
+    routers: Annotated[list[_Router], _FAIL_FAST] = []  # noqa: RUF012 (pydantic copies defaults)
     # An experiment file is a topology file too. Its reader gives these two their meaning.
     policies: Any = None
     steps: Any = None
