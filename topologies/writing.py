@@ -50,6 +50,8 @@ def write_topology(
     file_format = file_format or format_of(path)
     if file_format not in WRITERS:
         raise InputError(f"the format {quoted(file_format)} is not one of {', '.join(WRITERS)}")
+    if not topology.links:
+        raise InputError(f"{path}: a topology with no link could not be read back")
     for name in topology.routers:
         if parse_name(name) != name:
             raise InputError(

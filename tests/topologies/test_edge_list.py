@@ -32,6 +32,12 @@ def test_a_header_gives_the_unit(read, header):
     assert read(f"{header}\nA B 250 1").links[0].delays_us == (250, 250)
 
 
+def test_lines_for_each_direction_are_pointed_out_and_a_header_pairs_them(read):
+    rows = "A B 1 1\nB A 2 3\n"
+    assert len(read(rows).links) == 2 and "listed both ways" in read(rows).assumptions[0]
+    assert read(f"src dst delay cost\n{rows}").links == (Link(("A", "B"), (1000, 2000), (1, 3)),)
+
+
 def test_names_that_differ_only_in_case_are_pointed_out(read):
     assert "'Oslo' and 'oslo' are two routers" in read("Oslo B 1 1\nB oslo 1 1").assumptions[0]
 

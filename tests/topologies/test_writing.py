@@ -120,6 +120,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
         ("A", "absent/out.csv", "No such file"),
         ("A", "x" * 300 + ".csv", "too long"),
         ("A\nB", "out.yaml", "control character"),
+        ("hub", "out.yaml", "no link"),
         (" A", "out.yaml", "would read back as 'A'"),
     ],
     ids=lambda value: value[:15],

@@ -10,6 +10,7 @@ from itertools import chain, repeat
 from operator import eq
 from typing import TypeVar
 
+from ..deriving.directions import is_listed_both_ways
 from ..deriving.names import case_assumptions
 from ..draft import Draft, Edge, Field
 from ..errors import InputError, counted, quoted
@@ -49,7 +50,15 @@ def read_edge_list(source: Source) -> Draft:
         if area:
             fields["area"] = Field(blame, "area", *area)
         edges.append(Edge(blame, (first, second), fields))
-    return Draft(source, edges, unit_doubt=None)
+    ends = [edge.ends for edge in edges if edge.ends[0] != edge.ends[1]]
+    return Draft(source, edges, unit_doubt=None, assumptions=_direction_assumptions(ends))
+
+
+def _direction_assumptions(ends: list[tuple[str, str]]) -> list[str]:
+    # The first test spares the second on nearly every file.
+    if ends and ends[0][::-1] in ends and is_listed_both_ways((*pair, BACKBONE) for pair in ends):
+        return ["each line is a whole link, though all are listed both ways (a header pairs them)"]
+    return []
 
 
 def _checked_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
@@ -99,9 +108,9 @@ def read_plain_edge_list(source: Source, options: ReadOptions) -> Topology | Non
             return None
     except InputError:
         return None
-    return Topology(
-        tuple(routers), links, assumptions=(*source.assumptions, *case_assumptions(routers))
-    )
+    directions = _direction_assumptions([link.ends for link in links])
+    assumptions = (*source.assumptions, *directions, *case_assumptions(routers))
+    return Topology(tuple(routers), links, assumptions=assumptions)
 
 
 def _column(texts: list[str], parse: Callable[[str], _Value]) -> Iterator[_Value]:
