@@ -1,6 +1,5 @@
 """Routers and the two-way links between them."""
 
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,10 +7,12 @@ from typing import NamedTuple, Self
 
 from .errors import InputError, nearest, quoted
 from .geography import Position
+from .values import canonical
 
 BACKBONE = 0
 DEFAULT_MSD = 10
 MAX_MSD = 32
+MAX_OSPF_COST = 65535
 
 
 class Link(NamedTuple):
@@ -21,6 +22,10 @@ class Link(NamedTuple):
     delays_us: tuple[int, int]
     costs: tuple[int, int]
     area: int = BACKBONE
+
+    @property
+    def is_asymmetric(self) -> bool:
+        return self.delays_us[0] != self.delays_us[1] or self.costs[0] != self.costs[1]
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Topology:
         """The router's position in `routers`. InputError offers the names nearest a wrong one."""
         position = self._indices.get(name)
         if position is None:
-            position = self._indices.get(unicodedata.normalize("NFC", name))
+            position = self._indices.get(canonical(name))
         if position is None:
             offers = ", ".join(nearest(name, self.routers))
             raise InputError(f"there is no router {quoted(name)}; the nearest names are: {offers}")
