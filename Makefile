@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint install stubs
+.PHONY: demo test lint install benchmark stubs
 
 demo: $(READY)
 	$(BIN)/pace6 doctor --fix
@@ -18,6 +18,9 @@ lint: $(READY)
 	$(BIN)/pyright
 
 install: $(READY)
+
+benchmark: $(READY)
+	$(BIN)/python benchmarks/evaluation.py $(ARGS)
 
 stubs: $(READY)
 	out=$$(mktemp -d) && \

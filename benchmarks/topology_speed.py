@@ -13,12 +13,7 @@ from time import perf_counter
 
 import networkx as nx
 
-# Pyright cannot follow the mapping of folders to `pace6`.
-from pace6.topologies import (  # pyright: ignore[reportMissingImports]
-    read_topology,
-    three_layer_network,
-    write_topology,
-)
+from pace6.topologies import read_topology, three_layer_network, write_topology
 
 SMALL, LARGE = 10_000, 100_000
 SUFFIXES = ("isp", "csv", "graphml", "yaml")

@@ -10,7 +10,7 @@ import typer
 from ..controller.errors import ControllerError
 from ..emulation.errors import LabError
 from ..topologies import InputError
-from . import doctor, paths, run, topology
+from . import all_paths, doctor, encode, paths, run, topology
 from .status import Status
 
 app = typer.Typer(
@@ -23,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.demo, run.run, paths.paths, doctor.doctor):
+for command in (run.demo, run.run, paths.paths, all_paths.all_paths, encode.encode, doctor.doctor):
     app.command()(command)
 app.add_typer(topology.app, name="topology")
 

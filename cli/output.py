@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING, Any
 
+from ..topologies.values import format_milliseconds
+
 if TYPE_CHECKING:
     from ..controller.paths import Path
 
@@ -17,7 +19,7 @@ def note(text: str) -> None:
 
 
 def milliseconds(delay_us: int | None) -> str:
-    return "-" if delay_us is None else f"{delay_us // 1000}.{delay_us % 1000:03}"
+    return "-" if delay_us is None else format_milliseconds(delay_us)
 
 
 def path_text(path: "Path") -> str:

@@ -1,22 +1,26 @@
-"""`pace6 paths`: segment lists from a file, with no lab."""
+"""`pace6 paths`: segment lists from one router of a file, with no lab."""
 
 import json
+from dataclasses import replace
 from time import perf_counter
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..topologies import InputError, ReadOptions, read_topology
-from ..topologies.errors import quoted
-from ..topologies.model import DEFAULT_MSD, MAX_MSD
+from ..topologies.errors import counted, quoted
+from ..topologies.model import DEFAULT_MSD
 from ..topologies.values import format_delay
+from . import searching
+from .lists import path_json, print_paths
 from .options import File, Json, MaxDelay, blame
-from .output import PATH_LEGEND, milliseconds, note, path_text, print_table, segments_json
+from .output import note
 from .reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
 from .status import Status
 
 if TYPE_CHECKING:
-    from ..controller.paths import Path, Solution
+    from ..controller.paths import PathEngine
+    from ..controller.paths.batch import Request
 
 
 def paths(
@@ -26,21 +30,17 @@ def paths(
         str | None, typer.Option("--to", metavar="ROUTER", help="By default, every other router.")
     ] = None,
     max_delay_us: MaxDelay = None,
-    max_segments: Annotated[
-        int, typer.Option(min=1, max=MAX_MSD, metavar="N", help="The most segments in a list.")
-    ] = DEFAULT_MSD,
-    max_cost: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="The highest IGP cost.")
-    ] = None,
-    minimize: Annotated[
-        Literal["cost", "delay", "segments"], typer.Option(help="What makes a list the best.")
-    ] = "cost",
-    front: Annotated[
-        bool, typer.Option("--front", help="Every list that no other beats, not only the best.")
-    ] = False,
+    max_segments: searching.MaxSegments = DEFAULT_MSD,
+    max_cost: searching.MaxCost = None,
+    minimize: searching.Minimize = "cost",
+    front: searching.Front = False,
+    links: searching.Links = False,
     summary: Annotated[
         bool, typer.Option("--summary", help="Print only counts and times, as JSON.")
     ] = False,
+    grain_us: searching.Grain = None,
+    effort: searching.Effort = 1,
+    threads: searching.Threads = None,
     delay_unit: DelayUnitFlag = None,
     default_delay_us: DefaultDelayFlag = None,
     cost_from: CostFromFlag = None,
@@ -50,78 +50,63 @@ def paths(
     """Compute the best segment lists in a topology file. Needs no root."""
     started = perf_counter()
     topology = read_topology(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
-    seconds = {"read": perf_counter() - started}
     with blame("--from"):
         source = topology.routers[topology.index(source)]
-    destinations = [name for name in topology.routers if name != source]
+    seconds = {"read": perf_counter() - started}
     if destination is not None:
         with blame("--to"):
-            destinations = [topology.routers[topology.index(destination)]]
-            if destinations == [source]:
+            destination = topology.routers[topology.index(destination)]
+            if destination == source:
                 raise InputError(f"the path starts and ends at {quoted(source)}")
     note_assumptions(topology)
 
+    searching.load_engine()
     from ..controller.paths import PathEngine
-    from ..controller.paths.loading import load_kernels
+    from ..controller.paths.batch import Request
 
-    load_kernels()
+    request = Request(max_segments, max_delay_us, max_cost, minimize, front, grain_us or 1, effort)
     with blame(file):
         started = perf_counter()
-        engine = PathEngine(topology)
-        if destination is None:
-            engine.prepare()
+        engine = PathEngine(topology, threads=threads)
+        engine.prepare(None if destination is None else (source, destination))
         prepared = perf_counter()
-        solution = engine.solve(source, max_segments=max_segments)
-        found = []
-        for name in destinations:
-            ranked = solution.front(
-                name, max_delay_us=max_delay_us, max_cost=max_cost, minimize=minimize
-            )
-            found += ranked if front else ranked[:1]
+        solution = request.solve(engine, source)
+        tables, counts = [], {"destinations": 0, "paths": 0}
+        for table in request.tables(solution, destination):
+            counts["destinations"] += table.destination_count
+            counts["paths"] += table.path_count
+            tables += [] if summary else [table]
     seconds |= {"prepare": prepared - started, "solve": perf_counter() - prepared}
 
+    accuracy = solution.grain_us(destination), solution.error_us(destination)
+    searching.note_grain(request.grain_us, *accuracy)
+    found = (path for table in tables for path in table.paths(topology.routers))
     if summary:
-        reached = len({path.segments[-1].target for path in found})
-        print(json.dumps({"destinations": reached, "paths": len(found), "seconds": seconds}))
+        print(json.dumps({**counts, "seconds": seconds}))
     elif as_json:
-        print(json.dumps({"source": source, "paths": [_path_json(path) for path in found]}))
-    elif found:
-        _print_paths(found)
-    if not found:
-        note(f"infeasible: {_why_none(solution, destinations, max_segments, max_cost)}")
+        inexact = {"grain_us": accuracy[0], "error_us": accuracy[1]} if accuracy[1] else {}
+        listed = [path_json(path, engine if links else None) for path in found]
+        print(json.dumps({"source": source, **inexact, "paths": listed}))
+    elif counts["paths"]:
+        print_paths(found, engine if links else None)
+    if not counts["paths"]:
+        note(f"infeasible: {_why_none(engine, request, source, destination)}")
         raise typer.Exit(Status.NOT_MET)
 
 
-def _path_json(path: "Path") -> dict[str, object]:
-    return {
-        "destination": path.segments[-1].target,
-        "delay_us": path.delay_us,
-        "cost": path.cost,
-        "segments": segments_json(path),
-    }
-
-
-def _print_paths(found: "list[Path]") -> None:
-    rows = [
-        (path.segments[-1].target, milliseconds(path.delay_us), str(path.cost), path_text(path))
-        for path in found
-    ]
-    print_table(("destination", "delay ms", "cost", "segments"), rows, {"delay ms", "cost"})
-    print(f"\n{PATH_LEGEND}")
-
-
 def _why_none(
-    solution: "Solution", destinations: list[str], max_segments: int, max_cost: int | None
+    engine: "PathEngine", request: "Request", source: str, destination: str | None
 ) -> str:
-    lists = [path for name in destinations for path in solution.front(name)]
-    if not lists:
-        return f"there is no route to {destinations[0] if len(destinations) == 1 else 'any router'}"
-    limits = f"with at most {max_segments} segment{'s' * (max_segments > 1)}"
-    if max_cost is not None:
-        lowest_cost = min(path.cost for path in lists)
-        if lowest_cost > max_cost:
-            return f"{limits}, the lowest cost that can be had is {lowest_cost}"
-        lists = [path for path in lists if path.cost <= max_cost]
-        limits += f" and cost {max_cost}"
-    lowest_delay = format_delay(min(path.delay_us for path in lists))
-    return f"{limits}, the lowest delay that can be had is {lowest_delay}"
+    def least(weight: str, relaxed: "Request") -> int | None:
+        tables = relaxed.tables(relaxed.solve(engine, source), destination)
+        names = engine.topology.routers
+        return min((getattr(p, weight) for t in tables for p in t.paths(names)), default=None)
+
+    limits = f"with at most {counted(request.max_segments, 'segment')}"
+    any_delay = replace(request, max_delay_us=None, minimize="delay", front=False)
+    if (delay_us := least("delay_us", any_delay)) is not None:
+        limits += "" if request.max_cost is None else f" and cost {request.max_cost}"
+        return f"{limits}, the lowest delay that can be had is {format_delay(delay_us)}"
+    if (cost := least("cost", replace(any_delay, max_cost=None, minimize="cost"))) is not None:
+        return f"{limits}, the lowest cost that can be had is {cost}"
+    return f"there is no route to {destination or 'any router'}"

@@ -1,13 +1,27 @@
-"""A lab's progress on standard error: a line for each stage, and a spinner on a terminal."""
+"""Progress, on standard error."""
 
 import time
-from typing import Self
+from collections.abc import Iterable, Iterator
+from typing import Self, TypeVar
 
 from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
 from rich.text import Text
+
+_Item = TypeVar("_Item")
+
+
+def with_bar(items: Iterable[_Item], total: int, title: str) -> Iterator[_Item]:
+    """The bar shows only on a terminal."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
+        yield from progress.track(items, total, description=title)
 
 
 class StageDisplay:
+    """A lab's progress: a line for each stage, and a spinner on a terminal."""
+
     def __init__(self) -> None:
         self._console = Console(stderr=True, highlight=False, soft_wrap=True)
         self._spinner = self._console.status("")

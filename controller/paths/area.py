@@ -1,69 +1,113 @@
-"""One area's routers and links as arrays, and its shortest paths."""
+"""One area's routers and links as arrays, and the shortest paths in it."""
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 
-from ...topologies import InputError
-from .arrays import Ints
-from .spf import LINK_FROM, shortest_paths_to
+from . import trees
+from .arrays import NONE, UNREACHABLE, Flags, Ints, Records
+from .spf import shortest_paths
+from .workers import Workers
 
-# Tables grow with the square of this: 1.6 GB for an area at the limit.
-MAX_ROUTERS = 10_000
+_NARROW_UNREACHED = 1 << 30
 
-# After the columns that the kernels read, a network's table of links has the far end.
-LINK_TO = 4
+
+class Forest(NamedTuple):
+    """All node segments within an area, and what they say of its links."""
+
+    parents: trees.Parents
+    is_branch: Flags
+    is_best: Flags
+    """No parallel link beats it."""
+    is_matched: Flags
+    """The path that OSPF takes to its end is no worse."""
 
 
 class Area:
-    """Also stands for several areas side by side. Routers go by their network-wide number."""
+    """Never changes, so engines share it, with all that it has computed.
 
-    def __init__(self, routers: Ints, links: Ints, borders: Ints) -> None:
-        if len(routers) > MAX_ROUTERS:
-            raise InputError(
-                f"{len(routers):,} routers in one area, or in the areas of one border router, "
-                f"are past the limit of {MAX_ROUTERS:,}: divide the network into smaller areas"
-            )
+    `routers` are network-wide numbers, sorted. Their positions are the numbers in `links`, which
+    are sorted by start, end, cost and delay, and in the tables of routes.
+    """
+
+    def __init__(self, routers: Ints, links: Records, is_border: Flags, is_home: Flags) -> None:
         self.routers = routers
-        """Sorted. A router's position here is its number in the area's own tables."""
         self.links = links
-        self.borders = borders
-        self._ways_to_borders: dict[bytes, tuple[Ints, Ints]] = {}
+        self.borders: Ints = routers[is_border]
+        """Those that are in the backbone."""
+        self.is_home = is_home
+        """The router's locator lives here."""
+        self._forest: Forest | None = None
+        self._ways: dict[bytes, tuple[Ints, Ints]] = {}
 
-    @classmethod
-    def union(cls, parts: Sequence[Self]) -> Self:
-        return cls(
-            np.unique(np.concatenate([part.routers for part in parts])),
-            np.concatenate([part.links for part in parts]),
-            np.unique(np.concatenate([part.borders for part in parts])),
-        )
+    @cached_property
+    def content(self) -> tuple[bytes, ...]:
+        # Field by field, since the padding between records holds anything.
+        columns = (self.links[field] for field in ("start", "end", "delay", "cost"))
+        return tuple(a.tobytes() for a in (self.routers, self.borders, self.is_home, *columns))
 
     def local(self, routers: Ints) -> Ints:
-        return np.searchsorted(self.routers, routers)
+        return self.routers.searchsorted(routers)
 
-    @cached_property
-    def incoming(self) -> tuple[Ints, Ints]:
-        """Where each group starts, and the links in local numbers, grouped by far end."""
-        links = self.links[np.argsort(self.links[:, LINK_TO], kind="stable")]
-        links[:, LINK_FROM] = self.local(links[:, LINK_FROM])
-        first_link = np.searchsorted(
-            self.local(links[:, LINK_TO]), np.arange(len(self.routers) + 1)
-        )
-        return first_link, links
-
-    @cached_property
-    def shortest_paths(self) -> tuple[Ints, Ints]:
-        """The worst ECMP delay and the cost between all pairs, as [target, source]."""
-        count = len(self.routers)
-        return shortest_paths_to(np.arange(count), *self.incoming, np.zeros(count, np.bool_))
+    def routes(self, sources: Ints, targets: Ints) -> Ints:
+        """Intra-area routes, as [plane, target, source]."""
+        sources, targets = self.local(sources), self.local(targets)
+        no_barrier = np.zeros(len(self.routers), np.bool_)
+        if len(sources) < len(targets):
+            from_sources = shortest_paths(sources, *self._outgoing, no_barrier)
+            return from_sources.transpose(0, 2, 1).take(targets, axis=1)
+        return shortest_paths(targets, *self._incoming, no_barrier).take(sources, axis=2)
 
     def ways_to(self, borders: Ints) -> tuple[Ints, Ints]:
-        """Like `shortest_paths`, to each of `borders` without crossing another."""
+        """The borders' numbers here, and all routes to each of them that cross no other."""
         key = borders.tobytes()
-        if key not in self._ways_to_borders:
-            is_border = np.isin(self.routers, borders)
-            ways = shortest_paths_to(self.local(borders), *self.incoming, is_border)
-            self._ways_to_borders[key] = ways
-        return self._ways_to_borders[key]
+        if key not in self._ways:
+            numbers = self.local(borders)
+            is_barrier = np.zeros(len(self.routers), np.bool_)
+            is_barrier[numbers] = True
+            self._ways[key] = numbers, shortest_paths(numbers, *self._incoming, is_barrier)
+        return self._ways[key]
+
+    @property
+    def has_forest(self) -> bool:
+        return self._forest is not None
+
+    def adopt_forest(self, copy: "Area") -> None:
+        self._forest = copy._forest
+
+    def forest(self, workers: Workers) -> Forest:
+        if self._forest is None:
+            count = len(self.routers)
+            forest = Forest(
+                np.empty((count, count), np.uint16),
+                *trees.rank_parallel_links(self.links),
+                np.empty(len(self.links), np.bool_),
+            )
+            order = trees.breadth_first_order(*self._outgoing)
+            shared = (order, *self._outgoing, self._unreached(), forest.parents, forest.is_matched)
+            # Enough for a thread to be worth waking, and little enough for Ctrl-C to be prompt.
+            share = trees.LANES * max(1, 2**17 // (count * trees.LANES or 1))
+            shares = (order[first : first + share] for first in range(0, count, share))
+            workers.run(lambda roots: trees.grow_trees(roots, *shared), shares)
+            self._forest = forest
+        return self._forest
+
+    def _unreached(self) -> np.integer:
+        """Lanes of 32 bits are twice as fast, and hold all paths of most areas."""
+        heaviest = max(self.links[weight].max(initial=0) for weight in ("delay", "cost"))
+        is_narrow = heaviest * len(self.routers) < _NARROW_UNREACHED
+        return np.int32(_NARROW_UNREACHED) if is_narrow else np.int64(UNREACHABLE)
+
+    @cached_property
+    def _outgoing(self) -> tuple[Ints, Records]:
+        return self._grouped(self.links)
+
+    @cached_property
+    def _incoming(self) -> tuple[Ints, Records]:
+        links = self.links.take(self.links["end"].argsort(kind="stable"))
+        links["start"], links["end"], links["link"] = links["end"], links["start"].copy(), NONE
+        return self._grouped(links)
+
+    def _grouped(self, links: Records) -> tuple[Ints, Records]:
+        return links["start"].searchsorted(np.arange(len(self.routers) + 1)), links

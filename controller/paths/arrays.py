@@ -1,10 +1,31 @@
-"""What the kernels share."""
+"""The arrays that kernels and their callers share."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Records = Any
+"""An array of `record` rows. In kernels their fields are attributes, which no type can express."""
 
 # Above every real delay and cost, and small enough that adding a few cannot overflow.
 UNREACHABLE = 1 << 60
 NONE = -1
+
+
+def record(wide: str, narrow: str = "") -> np.dtype[np.void]:
+    """A row type with these 64-bit and 32-bit fields."""
+    fields = [(name, np.int64) for name in wide.split()]
+    return np.dtype(fields + [(name, np.int32) for name in narrow.split()], align=True)
+
+
+# One direction of a link, or a segment. Its `link` is NONE if it is a node segment.
+HOP = record("delay cost", "start end link")
+
+# A segment list: that of the label `parent`, and one more segment, which ends at `router`.
+# `sibling` is the label that reached the same router before.
+LABEL = record("delay cost", "router parent link depth sibling")
+# In place of a link: the label repeats its parent, which an earlier search found.
+INHERITED = -2

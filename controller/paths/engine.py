@@ -1,29 +1,34 @@
-"""BEST2COP-E: search each area alone, then join the source's areas, the backbone and the rest."""
+"""The entry to the path engine."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
+from ...topologies import InputError, Topology, areas, from_networkx
+from ...topologies.model import DEFAULT_MSD, MAX_MSD
+from ...topologies.values import MAX_DELAY_US
+from . import forwarding
+from .best2cop import Limits
+from .lists import Path, Segment
+from .network import Network
+from .solution import Solution, upper_bound
+from .stages import Stages
+from .workers import Workers, usable_cores
 
-from ...topologies import InputError, Topology, areas
-from ...topologies.model import BACKBONE, DEFAULT_MSD, MAX_MSD
-from . import best2cop
-from .area import Area
-from .arrays import UNREACHABLE, Ints
-from .fronts import Entry, Fronts, JoinedFronts, SearchedFronts
-from .routing import Routing
-from .solution import Path, Segment, Solution
+if TYPE_CHECKING:
+    import networkx
 
-# The areas that one search covers: the backbone, or all other areas of one router.
-_Zone = tuple[int, ...]
-_BACKBONE_ZONE = (BACKBONE,)
+MAX_EFFORT = 100
+# By default, the most lists of one length at one router.
+FRONT_LISTS = 10_000
 
 
 class PathEngine:
-    """Segment lists in one topology. Areas are searched on demand, and their results kept.
+    """Segment lists in one topology. An area's SR graph is built when first needed, and kept.
 
-    `locator_areas` gives the area of each router's locator. By default that is the router's own
-    area, or the backbone for a border router, and a layout that OSPF cannot route is refused.
+    A NetworkX graph is read by `pace6.topologies.from_networkx`. `threads` is by default one for
+    each core. `locator_areas` gives the area of each router's locator. By default that is the
+    router's own area, or the backbone for a border router, and a layout that OSPF cannot route is
+    refused. With `reuse`, an engine of the same routers, unchanged areas are not computed again.
 
     >>> from pace6.topologies import Link, Topology
     >>> topology = Topology.from_links([
@@ -38,82 +43,101 @@ class PathEngine:
     (Segment(source='A', target='C', delay_us=4000, cost=10, link=2),)
     """
 
-    def __init__(self, topology: Topology, *, locator_areas: Sequence[int] | None = None) -> None:
-        self._topology = topology
-        if locator_areas is None:
-            locator_areas = areas.locator_areas(topology)
-        self._routing = Routing(topology, locator_areas)
-        self._graphs: dict[_Zone, tuple[Area, Ints, Ints]] = {}
-        self._searches: dict[tuple[_Zone, int, int, bool], SearchedFronts] = {}
+    def __init__(
+        self,
+        topology: "Topology | networkx.Graph",
+        *,
+        threads: int | None = None,
+        locator_areas: Sequence[int] | None = None,
+        reuse: Self | None = None,
+    ) -> None:
+        if not isinstance(topology, Topology):
+            topology = from_networkx(topology)
+        if locator_areas is not None and len(locator_areas) != len(topology.routers):
+            raise InputError("locator_areas must have one area for each router")
+        self._network = Network(
+            topology,
+            areas.locator_areas(topology) if locator_areas is None else locator_areas,
+            Workers(usable_cores() if threads is None else threads),
+            reuse._network if reuse else None,
+        )
 
-    def prepare(self) -> None:
-        """Build every area's SR graph now, and not when a search first needs it."""
-        for zone in {zone or _BACKBONE_ZONE for zone in self._routing.own_areas}:
-            self._graph(zone)
+    @property
+    def topology(self) -> Topology:
+        return self._network.topology
+
+    def prepare(self, routers: Iterable[str] | None = None) -> None:
+        """Build now the SR graphs that lists between these routers need, by default between all."""
+        self._network.prepare(None if routers is None else [*map(self.topology.index, routers)])
 
     def solve(
-        self, source: str, *, max_segments: int = DEFAULT_MSD, count_sids: bool = False
+        self,
+        source: str,
+        *,
+        max_segments: int = DEFAULT_MSD,
+        max_delay_us: int | None = None,
+        max_cost: int | None = None,
+        count_sids: bool = False,
+        grain_us: int = 1,
+        effort: int = 1,
+        reuse: Solution | None = None,
     ) -> Solution:
-        """The fronts from `source`, over lists of at most `max_segments`.
+        """The fronts from `source`, over the lists within these bounds.
 
-        With `count_sids`, that limit and the fronts count the SIDs that a list installs.
+        With `count_sids`, `max_segments` and the fronts count the SIDs that a list installs.
+        Delays within one `grain_us` count as equal. Fronts that outgrow the budget, which `effort`
+        multiplies, get a coarser grain: see `Solution.error_us`. With `reuse`, the same question's
+        solution from the engine that this one reuses, only what a change can reach is searched.
+
+        >>> import networkx
+        >>> ring = networkx.cycle_graph("ABCD")
+        >>> networkx.set_edge_attributes(ring, "1ms", "delay")
+        >>> ring.edges["A", "B"]["delay"] = "5ms"
+        >>> for path in PathEngine(ring).solve("A").front("C"):
+        ...     print([segment.target for segment in path.segments], path.delay_us, path.cost)
+        ['D', 'C'] 2000 2
+        ['C'] 6000 2
         """
-        if not 1 <= max_segments <= MAX_MSD:
-            raise InputError(f"the number of segments must be from 1 to {MAX_MSD}")
-        origin = self._topology.index(source)
-        limit = (2 * max_segments - 1 if count_sids else max_segments, count_sids)
-        own_zone = self._routing.own_areas[origin] or _BACKBONE_ZONE
-        at_home = self._search(own_zone, origin, *limit)
-
-        def join(zone: _Zone, heads: Fronts, borders: Ints) -> Fronts:
-            ways_in = [(border, heads, heads.rows_of(border)) for border in borders.tolist()]
-            if zone == own_zone:
-                # Lists that never leave the source's area enter it at the source.
-                ways_in.append((origin, at_home, at_home.rows_of(origin)))
-            entries = [
-                Entry(fronts, rows, self._search(zone, router, *limit))
-                for router, fronts, rows in ways_in
-            ]
-            return JoinedFronts(origin, self._graph(zone)[0], entries, self._routing, *limit)
-
-        @cache
-        def in_backbone() -> Fronts:
-            if own_zone == _BACKBONE_ZONE:
-                return at_home
-            return join(_BACKBONE_ZONE, at_home, at_home.area.borders)
-
-        @cache
-        def in_zone(zone: _Zone) -> Fronts:
-            return (
-                join(zone, in_backbone(), self._graph(zone)[0].borders) if zone else in_backbone()
-            )
-
-        return Solution(self._topology, lambda router: in_zone(self._routing.own_areas[router]))
+        _check_range("max_segments", max_segments, MAX_MSD)
+        _check_range("grain_us", grain_us, MAX_DELAY_US)
+        _check_range("effort", effort, MAX_EFFORT)
+        limits = Limits(
+            depth=int(2 * max_segments - 1 if count_sids else max_segments),
+            delay=upper_bound("max_delay_us", max_delay_us),
+            cost=upper_bound("max_cost", max_cost),
+            grain=int(grain_us),
+            fold=int(count_sids),
+            front=int(effort * FRONT_LISTS),
+        )
+        origin, earlier = self.topology.index(source), reuse._stages if reuse else None
+        return Solution(Stages(self._network, origin, limits, int(effort), earlier))
 
     def igp_path(self, source: str, destination: str) -> Path | None:
         """The one node segment that plain packets follow, or None if OSPF has no route."""
-        ends = (np.array([self._topology.index(name)]) for name in (source, destination))
-        delay, cost = (table.item() for table in self._routing.node_segments(*ends))
-        return Path((Segment(source, destination, delay, cost),)) if delay < UNREACHABLE else None
+        segment = forwarding.Forwarding(self._network, destination).node_segment(source)
+        return Path((segment,)) if segment else None
 
-    def _graph(self, zone: _Zone) -> tuple[Area, Ints, Ints]:
-        """The SR graph: the zone's links, and the delay and cost of its node segments."""
-        if zone not in self._graphs:
-            parts = [self._routing.areas[number] for number in zone]
-            area = parts[0] if len(parts) == 1 else Area.union(parts)
-            self._graphs[zone] = (area, *self._routing.node_segments(area.routers, area.routers))
-        return self._graphs[zone]
+    def encode(self, routers: Sequence[str], *, links: Sequence[int] | None = None) -> Path:
+        """The fewest segments that may take this hop-by-hop path, and none slower or dearer.
 
-    def _search(self, zone: _Zone, router: int, max_depth: int, fold: bool) -> SearchedFronts:
-        key = (zone, router, max_depth, fold)
-        if key not in self._searches:
-            area, delays, costs = self._graph(zone)
-            start = int(area.routers.searchsorted(router))
-            labels = best2cop.search(start, delays, costs, *area.incoming, max_depth, fold)
-            if not len(labels):
-                raise InputError(
-                    f"the fronts from {self._topology.routers[router]} are past the limit of "
-                    f"{best2cop.MAX_LABELS:,} lists: allow fewer segments"
-                )
-            self._searches[key] = SearchedFronts(area, labels)
-        return self._searches[key]
+        `links` are the hops' positions in the topology's links. By default a hop takes the
+        cheapest of parallel links, and of those the fastest.
+
+        >>> import networkx
+        >>> ring = networkx.cycle_graph("ABCDE")
+        >>> networkx.set_edge_attributes(ring, "1ms", "delay")
+        >>> engine = PathEngine(ring)
+        >>> first, second = engine.encode(["A", "B", "C", "D", "E"]).segments
+        >>> first.target, [hop.target for hop in engine.expand(first)]
+        ('C', ['B', 'C'])
+        """
+        return forwarding.encode(self._network, routers, links)
+
+    def expand(self, segment: Segment) -> list[Segment]:
+        """Every link that packets on this segment may take, each as an adjacency segment."""
+        return forwarding.expand(self._network, segment)
+
+
+def _check_range(name: str, value: Any, most: int) -> None:
+    if not hasattr(value, "__index__") or not 1 <= value <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")

@@ -1,10 +1,14 @@
 """Load the compiled kernels ahead of their first use."""
 
+from collections.abc import Callable
+
 from ...topologies import Link, Topology
+from .compiling import on_first_compilation
 from .engine import PathEngine
 
 
-def load_kernels() -> None:
-    """Solve a network that needs every kernel. The first time ever, that compiles them."""
+def load_kernels(on_compile: Callable[[], None] = lambda: None) -> None:
+    """Solve a network that needs the usual kernels. The first time ever, that compiles them."""
     links = [Link(ends, (1, 1), (1, 1), area) for area, ends in enumerate([("A", "B"), ("B", "C")])]
-    PathEngine(Topology.from_links(links)).solve("A").best("C")
+    with on_first_compilation(on_compile):
+        PathEngine(Topology.from_links(links), threads=1).solve("A").best("C")

@@ -106,3 +106,31 @@ def test_a_bare_machine_is_told_what_to_get_and_can_still_compute(file, tmp_path
     assert "apt-get install --no-install-recommends frr" in doctor.out
     assert "guest kernel" in demo.err and "pace6 doctor --fix" in demo.err
     assert pace6("paths", file, *TO_VIENNA).status == 0
+
+
+def test_a_grain_is_stated_with_its_error(file):
+    outcome = pace6("paths", file, *TO_VIENNA, "--grain", "0.1ms", "--json")
+    assert (outcome.json["grain_us"], outcome.json["error_us"]) == (100, 990)
+    assert "grain of 0.100 ms" in outcome.err and "within 0.990 ms" in outcome.err
+    assert pace6("paths", file, *TO_VIENNA, "--grain", "0us").status == 2
+
+
+def test_encode_gives_the_list_and_its_links(file):
+    outcome = pace6(
+        "encode", file, "Budapest", "Vienna", "Frankfurt", "Budapest", "Vienna", "--links"
+    )
+    assert outcome.out.splitlines()[1:6] == [
+        "Vienna         13.300    16  Budapest > Vienna => Frankfurt > Vienna",
+        "                2.600     2    Budapest => Vienna",
+        "                4.000    10    Vienna => Frankfurt",
+        "                4.100     2    Frankfurt => Budapest",
+        "                2.600     2    Budapest => Vienna",
+    ]
+    encoded = pace6("encode", file, "Frankfurt", "Budapest", "Vienna", "--links", "--json").json
+    assert encoded == pace6("paths", file, *TO_VIENNA, "--links", "--json").json
+    assert [hop["to"] for hop in encoded["paths"][0]["segments"][0]["links"]] == [
+        "Budapest",
+        "Vienna",
+    ]
+    outcome = pace6("encode", file, "Vienna", "Mu")
+    assert outcome.status == 2 and "no link from 'Vienna' to 'Mu'" in outcome.err

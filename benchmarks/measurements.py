@@ -1,0 +1,111 @@
+"""The paper's experiments. Each gives one row: seconds, unless a key says otherwise."""
+
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from random import Random
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+from processes import pace6_summary, peer_areas
+from samcra import Samcra
+
+from pace6.controller.paths import PathEngine
+from pace6.controller.paths.batch import Batch, Request
+from pace6.topologies import Topology, three_layer_network, write_topology
+from pace6.topologies.model import DEFAULT_MSD, MAX_MSD
+
+Row = dict[str, float]
+
+_ALL_FRONTS = Request(DEFAULT_MSD, front=True)
+_REPEATS = 3
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """The median of a few runs."""
+    times = []
+    for _ in range(_REPEATS):
+        started = perf_counter()
+        work()
+        times.append(perf_counter() - started)
+    return median(times)
+
+
+def flat(network: Topology, sources: Sequence[str]) -> Row:
+    row: Row = {"routers": len(network.routers)}
+    for threads, suffix in ((1, ""), (2, " on 2 threads")):
+        engines = []
+
+        def prepare(threads: int = threads, engines: list[PathEngine] = engines) -> None:
+            engines[:] = [PathEngine(network, threads=threads)]
+            engines[0].prepare()
+
+        row[f"graph{suffix}"] = seconds(prepare)
+        row[f"solve{suffix}"] = median(seconds(partial(_solve, engines[0], s)) for s in sources)
+    baseline = Samcra(network)
+    searches = [partial(baseline.search, network.index(name), DEFAULT_MSD) for name in sources]
+    _check_same_fronts(engines[0], sources[0], searches[0]())
+    return row | {"SAMCRA": median(map(seconds, searches))}
+
+
+def many_sources(network: Topology, count: int) -> Row:
+    row: Row = {}
+    for threads, name in ((1, "sources"), (2, "sources on 2 threads")):
+        batch = Batch(PathEngine(network, threads=threads), Request(DEFAULT_MSD))
+        row[name] = seconds(
+            lambda batch=batch: sum(1 for _ in batch.lines(network.routers[:count]))
+        )
+    return row
+
+
+def areas(routers: int, folder: Path, peer: Path | None) -> Row:
+    """The source is the one that the C program takes: a border router of the last area."""
+    network, file = three_layer_network(routers), folder / "areas.txt"
+    write_topology(network, file)
+    last_area = max(link.area for link in network.links)
+    border = next(name for name in network.routers if name.endswith(f"ABR0.{last_area}.0"))
+    runs = [pace6_summary(file, border) for _ in range(_REPEATS)]
+    row = {"routers": routers, **{key: median(run[key] for run in runs) for key in runs[0]}}
+    anywhere = Random(0).sample(network.routers, _REPEATS)
+    row["solve from anywhere"] = median(pace6_summary(file, name)["solve"] for name in anywhere)
+    return row | (peer_areas(peer, file, last_area + 1) if peer else {})
+
+
+def segment_counts(routers: int, sources: int) -> dict[int, float]:
+    """The share of all (delay, cost) optima within 100 ms that needs each number of segments."""
+    network = three_layer_network(routers)
+    engine, counts = PathEngine(network), Counter[int]()
+    request = Request(MAX_MSD, max_delay_us=100_000, front=True)
+    for source in Random(0).sample(network.routers, sources):
+        for first_hop, hops in request.tables(request.solve(engine, source)):
+            ends, delays = (
+                hops["end"][first_hop[1:] - 1],
+                np.add.reduceat(hops["delay"], first_hop[:-1]),
+            )
+            # A destination's lists come by cost, so the optima are those that lower the delay.
+            lowered = delays - np.cumsum(np.diff(ends, prepend=-1) != 0) * 2**32
+            is_optimum = np.diff(np.minimum.accumulate(lowered), prepend=1) < 0
+            counts.update(np.diff(first_hop)[is_optimum].tolist())
+    return {segments: counts[segments] / counts.total() for segments in sorted(counts)}
+
+
+def _solve(engine: PathEngine, source: str) -> None:
+    list(_ALL_FRONTS.tables(_ALL_FRONTS.solve(engine, source)))
+
+
+def _check_same_fronts(engine: PathEngine, source: str, baseline: np.ndarray) -> None:
+    offers = defaultdict(set)
+    for *point, router in baseline.tolist():
+        offers[engine.topology.routers[router]].add(tuple(point))
+    theirs = {
+        (name, *point)
+        for name, points in offers.items()
+        for point in points
+        if sum(all(map(int.__le__, other, point)) for other in points) == 1
+    }
+    found = engine.solve(source).paths(front=True)
+    if theirs != {(p.destination, p.delay_us, p.cost, len(p.segments)) for p in found}:
+        sys.exit(f"SAMCRA's fronts from {source} differ from pace6's")

@@ -1,0 +1,19 @@
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+import numpy as np
+from pace6.controller.paths.compiling import on_first_compilation
+from pace6.controller.paths.spf import connected_pieces
+with on_first_compilation(lambda: print("compiling")):
+    print(connected_pieces(3, np.array([2]), np.array([1])).tolist())
+"""
+
+
+def test_kernels_compile_once_into_the_users_cache(tmp_path):
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+    command = [sys.executable, "-P", "-c", SCRIPT]
+    first, second = (subprocess.check_output(command, env=environment, text=True) for _ in range(2))
+    assert (first, second) == ("compiling\n[0, 1, 1]\n", "[0, 1, 1]\n")
+    assert list(tmp_path.glob("pace6/kernels/**/*connected_pieces*.nbc"))

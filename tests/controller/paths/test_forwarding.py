@@ -1,0 +1,80 @@
+import random
+from functools import cache
+
+import pytest
+from lists import link
+from reference import Ospf, random_topology
+
+from pace6.controller.paths import PathEngine, Segment
+from pace6.topologies import InputError, Topology
+
+
+def links_taken(ospf, router, target):
+    hops = [] if router == target else ospf.next_hops(router, target)
+    onward = (links_taken(ospf, end, target) for _, end, _, _ in hops)
+    return {(router, end, delay, cost, number) for number, end, delay, cost in hops}.union(*onward)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_node_segment_expands_to_the_links_that_ospf_takes(seed):
+    topology, rng = random_topology(seed, areas=seed % 4), random.Random(seed)
+    ospf, engine = Ospf(topology), PathEngine(topology)
+    for _ in range(15):
+        ends = rng.sample(topology.routers, 2)
+        hops = engine.expand(engine.igp_path(*ends).segments[0])
+        assert len(hops) == len(set(hops))
+        assert set(hops) == {Segment(*fields) for fields in links_taken(ospf, *ends)}
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_an_encoding_holds_the_path_in_the_fewest_segments(seed):
+    topology, rng = random_topology(seed, areas=seed % 4), random.Random(seed)
+    ospf, engine = Ospf(topology), PathEngine(topology)
+    here, hops = rng.choice(topology.routers), []
+    for _ in range(8):
+        toward = ospf.next_hops(here, topology.routers[seed % 4])
+        number, end, delay, cost, *_ = rng.choice(toward * 3 + ospf.out[here])
+        hops.append(Segment(here, end, delay, cost, number))
+        here = end
+
+    def weights(part):
+        return sum(hop.delay_us for hop in part), sum(hop.cost for hop in part)
+
+    def is_one_segment(part):
+        ends = part[0].source, part[-1].target
+        taken = {Segment(*fields) for fields in links_taken(ospf, *ends)}
+        return len(part) == 1 or (set(part) <= taken and ospf.walk(*ends) == weights(part))
+
+    @cache
+    def fewest(start):
+        cuts = (stop for stop in range(start + 1, 9) if is_one_segment(hops[start:stop]))
+        return min((1 + fewest(stop) for stop in cuts), default=0)
+
+    routers = [hops[0].source, *(hop.target for hop in hops)]
+    path = engine.encode(routers, links=[hop.link for hop in hops])
+    assert len(path.segments) == fewest(0)
+    assert (path.delay_us, path.cost) == weights(hops)
+    assert all((s.delay_us, s.cost) == ospf.weigh(s) for s in path.segments)
+    assert set(hops) <= {hop for segment in path.segments for hop in engine.expand(segment)}
+
+
+def test_a_hop_takes_the_cheapest_parallel_link_and_then_the_fastest():
+    links = [link("A", "B", 9, 1), link("A", "B", 5, 1), link("A", "B", 1, 2)]
+    path = PathEngine(Topology.from_links(links)).encode(["B", "A"])
+    assert path.segments == (Segment("B", "A", 5, 1, link=1),)
+
+
+@pytest.mark.parametrize(
+    ("routers", "links", "cause"),
+    [
+        ("A", None, "a path has 2 to"),
+        ("AC", None, "no link from 'A' to 'C'"),
+        ("ABC", [0], "3 routers need 2 links"),
+        ("AB", [1], "link 1 does not join 'A' to 'B'"),
+        ("AB", [-2], "link -2 does not join"),
+    ],
+)
+def test_what_is_not_a_path_is_refused(routers, links, cause):
+    engine = PathEngine(Topology.from_links([link("A", "B", 1, 1), link("B", "C", 1, 1)]))
+    with pytest.raises(InputError, match=cause):
+        engine.encode(list(routers), links=links)
