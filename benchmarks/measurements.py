@@ -22,6 +22,8 @@ Row = dict[str, float]
 
 _ALL_FRONTS = Request(DEFAULT_MSD, front=True)
 _REPEATS = 3
+# Past this the baseline would take most of the run.
+_MOST_SAMCRA_ROUTERS = 2000
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -45,6 +47,8 @@ def flat(network: Topology, sources: Sequence[str]) -> Row:
 
         row[f"graph{suffix}"] = seconds(prepare)
         row[f"solve{suffix}"] = median(seconds(partial(_solve, engines[0], s)) for s in sources)
+    if len(network.routers) > _MOST_SAMCRA_ROUTERS:
+        return row
     baseline = Samcra(network)
     searches = [partial(baseline.search, network.index(name), DEFAULT_MSD) for name in sources]
     _check_same_fronts(engines[0], sources[0], searches[0]())

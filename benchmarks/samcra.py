@@ -36,7 +36,7 @@ class Samcra:
         return paths[paths[:, _IS_BEATEN] == 0, : _ROUTER + 1]
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _beats(paths: _Ints, first: int, second: int) -> bool:
     """A path whose last node segment may grow can save a segment over one that looks as good."""
     if paths[first, _DELAY] > paths[second, _DELAY] or paths[first, _COST] > paths[second, _COST]:
@@ -50,10 +50,13 @@ def _beats(paths: _Ints, first: int, second: int) -> bool:
 def _search(
     source: int, first_link: _Ints, links: _Ints, segments: NDArray[np.int32], max_segments: int
 ) -> _Ints:
-    paths = np.zeros((64 * len(segments), 9), np.int64)
-    while (count := _fill(paths, source, first_link, links, segments, max_segments)) == _NONE:
-        paths = np.zeros((4 * len(paths), 9), np.int64)
-    return paths[1:count]
+    room = 64 * len(segments)
+    while True:
+        paths = np.zeros((room, 9), np.int64)
+        count = _fill(paths, source, first_link, links, segments, max_segments)
+        if count != _NONE:
+            return paths[1:count]
+        room *= 4
 
 
 @njit
@@ -101,7 +104,8 @@ def _fill(
                 continue
             paths[new, _ROUTER], paths[new, _NEXT], newest[end] = end, newest[end], new
             kept = new
-            while (rival := paths[kept, _NEXT]) != _NONE:
+            while paths[kept, _NEXT] != _NONE:
+                rival = paths[kept, _NEXT]
                 if _beats(paths, new, rival):
                     paths[rival, _IS_BEATEN], paths[kept, _NEXT] = 1, paths[rival, _NEXT]
                 else:
