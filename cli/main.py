@@ -10,7 +10,7 @@ import typer
 from ..controller.errors import ControllerError
 from ..emulation.errors import LabError
 from ..topologies import InputError
-from . import all_paths, doctor, encode, paths, run, topology
+from . import all_paths, doctor, encode, paths, report, run, topology
 from .status import Status
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 for command in (run.demo, run.run, paths.paths, all_paths.all_paths, encode.encode, doctor.doctor):
     app.command()(command)
+app.command()(report.report)
 app.add_typer(topology.app, name="topology")
 
 

@@ -16,6 +16,7 @@ from .lists import path_json, print_paths
 from .options import File, Json, MaxDelay, blame
 from .output import note
 from .reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
+from .report import ReportFlag, check_report_path
 from .status import Status
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def paths(
     grain_us: searching.Grain = None,
     effort: searching.Effort = 1,
     threads: searching.Threads = None,
+    report: ReportFlag = None,
     delay_unit: DelayUnitFlag = None,
     default_delay_us: DefaultDelayFlag = None,
     cost_from: CostFromFlag = None,
@@ -48,6 +50,8 @@ def paths(
     as_json: Json = False,
 ) -> None:
     """Compute the best segment lists in a topology file. Needs no root."""
+    if report:
+        check_report_path(report, file)
     started = perf_counter()
     topology = read_topology(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
     with blame("--from"):
@@ -80,6 +84,12 @@ def paths(
 
     accuracy = solution.grain_us(destination), solution.error_us(destination)
     searching.note_grain(request.grain_us, *accuracy)
+    if report:
+        from ..emulation.report.paths import write_paths_report
+
+        with blame(file):
+            write_paths_report(report, file.name, engine, request, source, destination)
+        note(f"The report is in {report}")
     found = (path for table in tables for path in table.paths(topology.routers))
     if summary:
         print(json.dumps({**counts, "seconds": seconds}))

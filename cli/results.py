@@ -1,107 +1,85 @@
-"""A run's results, as a table and as JSON."""
+"""A run's results as tables."""
 
-from typing import Any
+from collections.abc import Sequence
+from itertools import groupby
 
-from ..emulation.checks import Check, Measured
 from ..emulation.lab import PROBES
-from ..emulation.runner import Results
+from ..emulation.results.model import Change, Check, Impact, Results, Score
 from ..topologies.values import format_delay
-from .output import PATH_LEGEND, milliseconds, path_text, print_table, segments_json
-
-FORMAT_VERSION = 1
+from .output import PATH_LEGEND, milliseconds, print_table
 
 _HEADER = ("policy", "bound", "IGP delay", "segments", "cost", "predicted", "measured", "verdict")
 _LEGEND = f"""\
 Delays are one-way, in ms. IGP delay and measured are the slowest of {PROBES} probes.
 A bound is met when every probe arrives and none takes longer than the bound.
 {PATH_LEGEND}"""
+_STRATEGIES = {"pace6": "pace6", "igp": "IGP", "lowest-delay": "lowest delay"}
 
 
 def print_results(results: Results) -> None:
-    for verification in results.verifications:
+    entries = sorted([*results.checks, *results.changes], key=lambda entry: entry.step)
+    for _, (first, *rest) in groupby(entries, key=lambda entry: entry.step):
         print()
-        if verification.changes:
-            print(f"After {'; '.join(verification.changes)}:")
-        print_table(_HEADER, [_row(check) for check in verification.checks], _HEADER[1:-1])
+        if isinstance(first, Change):
+            _print_change(first)
+        else:
+            _print_checks([first, *(check for check in rest if isinstance(check, Check))])
+    if results.comparison:
         print()
-        details = [(f"{c.decision.policy.name}:", _detail(c)) for c in verification.checks]
-        print_table(details[0], details[1:], ())
+        _print_comparison(results.comparison)
     print(f"\n{_LEGEND}")
-    error_us = max(abs(link.measured_us - link.configured_us) for link in results.link_delays)
+    error_us = max(abs(link.measured_us - link.configured_us) for link in results.links)
     print(f"Every link was measured within {format_delay(error_us)} of its configured delay.")
 
 
-def results_json(results: Results) -> dict[str, Any]:
-    return {
-        "version": FORMAT_VERSION,
-        "backend": results.backend,
-        "checks": [
-            {**_check_json(check), "step": verification.step}
-            for verification in results.verifications
-            for check in verification.checks
-        ],
-        "links": [
-            {"from": source, "to": target, "configured_us": configured, "measured_us": measured}
-            for source, target, configured, measured in results.link_delays
-        ],
-    }
+def _print_checks(checks: Sequence[Check]) -> None:
+    print_table(_HEADER, [_row(check) for check in checks], _HEADER[1:-1])
+    print()
+    details = [(f"{check.policy}:", _detail(check)) for check in checks]
+    print_table(details[0], details[1:], ())
+
+
+def _print_change(change: Change) -> None:
+    hit = [impact for impact in change.impacts if impact.out_of_bound_us]
+    print(f"Step {change.step}, {change.description}:{'' if hit else ' no probe late or lost'}")
+    for impact in hit:
+        print(f"  {impact.policy}: {_harm(impact)}")
+
+
+def _print_comparison(scores: Sequence[Score]) -> None:
+    header = ("path", "bounds met", "total cost")
+    rows = [(_STRATEGIES[s.strategy], f"{s.met} of {s.checks}", str(s.total_cost)) for s in scores]
+    print_table(header, rows, header[1:])
+
+
+def _harm(impact: Impact) -> str:
+    duration = f"{impact.out_of_bound_us / 1000:,.0f} ms"
+    extent = f"for {duration}" if impact.recovered else f"for {duration} and at the end"
+    return f"out of bound {extent}; {impact.lost} of {impact.sent} probes lost"
 
 
 def _row(check: Check) -> tuple[str, ...]:
-    policy, path = check.decision.policy, check.decision.path
+    igp = check.igp and check.igp.measured
+    note = "" if check.expected == "met" else f" (expected {check.expected})"
     return (
-        policy.name,
-        milliseconds(policy.max_delay_us),
-        milliseconds(check.igp_measured and check.igp_measured.max_us),
-        str(len(path.segments)) if path else "-",
-        str(path.cost) if path else "-",
-        milliseconds(path and path.delay_us),
+        check.policy,
+        milliseconds(check.max_delay_us),
+        milliseconds(igp and igp.max_us),
+        str(len(check.segments) or "-"),
+        str(check.cost or "-"),
+        milliseconds(check.predicted_delay_us),
         milliseconds(check.measured and check.measured.max_us),
-        check.verdict,
+        f"{check.verdict}{note}",
     )
 
 
 def _detail(check: Check) -> str:
-    decision, measured = check.decision, check.measured
-    if decision.path and measured:
+    if measured := check.measured:
         lost = measured.sent - measured.received
         loss = f"{lost} of {measured.sent} lost" if lost else "none lost"
-        return f"{path_text(decision.path)} ({loss})"
-    ends = f"from {decision.policy.head_end} to {decision.policy.endpoint}"
-    if decision.lowest_delay_us is None:
+        steps = (f"{'>' if s.type == 'node' else '=>'} {s.target}" for s in check.segments)
+        return f"{check.source} {' '.join(steps)} ({loss})"
+    ends = f"from {check.source} to {check.destination}"
+    if check.lowest_delay_us is None:
         return f"there is no route {ends}"
-    return f"the lowest delay that can be had {ends} is {format_delay(decision.lowest_delay_us)}"
-
-
-def _check_json(check: Check) -> dict[str, Any]:
-    decision = check.decision
-    policy, path, igp = decision.policy, decision.path, decision.igp_path
-    return {
-        "policy": policy.name,
-        "source": policy.head_end,
-        "destination": policy.endpoint,
-        "max_delay_us": policy.max_delay_us,
-        "predicted_delay_us": path and path.delay_us,
-        "cost": path and path.cost,
-        "segments": segments_json(path) if path else [],
-        "sids": decision.sids,
-        "verdict": check.verdict,
-        "measured": _measured_json(check.measured),
-        "lowest_delay_us": decision.lowest_delay_us,
-        "igp": igp
-        and {
-            "predicted_delay_us": igp.delay_us,
-            "cost": igp.cost,
-            "measured": _measured_json(check.igp_measured),
-        },
-    }
-
-
-def _measured_json(measured: Measured | None) -> dict[str, int | None] | None:
-    return measured and {
-        "min_us": measured.min_us,
-        "median_us": measured.median_us,
-        "max_us": measured.max_us,
-        "sent": measured.sent,
-        "received": measured.received,
-    }
+    return f"the lowest delay that can be had {ends} is {format_delay(check.lowest_delay_us)}"

@@ -1,19 +1,24 @@
 """`pace6 run` and `pace6 demo`: deploy policies in a lab and verify them with packets."""
 
-import json
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .. import topologies
+from ..emulation.limits import MAX_POLICIES
 from ..emulation.machine.host import Backend
+from ..emulation.plan import Routing
 from ..topologies import InputError, ReadOptions
 from .options import BackendChoice, File, Json, MaxDelay, blame
 from .output import note
 from .reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
+from .report import ReportFlag, check_report_path
+from .searching import load_engine
 from .status import Status
+
+if TYPE_CHECKING:
+    from ..emulation.experiment import Experiment
 
 _DEMO = Path(topologies.__file__).parent / "samples" / "europe.yaml"
 _STORY = """\
@@ -23,10 +28,12 @@ cheapest path that meets it. The network is in {}
 """
 
 
-def demo(backend: BackendChoice = Backend.AUTO, as_json: Json = False) -> None:
+def demo(
+    report: ReportFlag = None, backend: BackendChoice = Backend.AUTO, as_json: Json = False
+) -> None:
     """Deploy and verify four policies on a sample network of European cities."""
     note(_STORY.format(_DEMO))
-    run(_DEMO, backend=backend, as_json=as_json)
+    run(_DEMO, report=report, backend=backend, as_json=as_json)
 
 
 def run(
@@ -39,6 +46,29 @@ def run(
         str | None, typer.Option("--to", metavar="ROUTER", help="That policy's endpoint.")
     ] = None,
     max_delay_us: MaxDelay = None,
+    campaign: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=MAX_POLICIES,
+            metavar="N",
+            help="Draw N policies, and compare pace6 with the IGP's and the lowest-delay paths.",
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(min=0, max=2**32 - 1, metavar="S", help="Of the campaign; by default 0."),
+    ] = None,
+    routing: Annotated[
+        Routing, typer.Option(help="Run FRR's OSPFv3, or write the routes that it would choose.")
+    ] = Routing.FRR,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep results, samples, logs and the report here."),
+    ] = None,
+    pcap: Annotated[bool, typer.Option("--pcap", help="Also keep each link's packets.")] = False,
+    junit: Annotated[bool, typer.Option("--junit", help="Also keep JUnit XML.")] = False,
+    report: ReportFlag = None,
     delay_unit: DelayUnitFlag = None,
     default_delay_us: DefaultDelayFlag = None,
     cost_from: CostFromFlag = None,
@@ -47,36 +77,66 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Start a lab, deploy the policies, follow the steps, and take the lab down."""
-    from ..emulation.experiment import make_policy, read_experiment
-    from ..emulation.lab import Lab
-    from ..emulation.runner import follow_steps
+    one_policy = (source, destination, max_delay_us) != (None, None, None)
+    if campaign and one_policy:
+        raise InputError("--campaign draws its own policies: drop --from, --to and --max-delay")
+    if seed is not None and not campaign:
+        raise InputError("--seed goes with --campaign")
+    if (pcap or junit) and not output:
+        raise InputError(f"{'--pcap' if pcap else '--junit'} needs a directory: give --output")
+    if report and not (output and report.parent == output and report.suffix == ".html"):
+        check_report_path(report, file)
+
+    from ..emulation.campaign import draw_policies
+    from ..emulation.experiment import read_experiment
+    from ..emulation.journal import Journal, Outputs, new_results
+    from ..emulation.results.directory import RunDirectory
+    from ..emulation.runner import run_experiment
     from .progress import StageDisplay
-    from .results import print_results, results_json
+    from .results import print_results
 
     experiment = read_experiment(
         file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding)
     )
-    topology = experiment.topology
-    if source is not None and destination is not None and max_delay_us is not None:
-        for flag, router in (("--from", source), ("--to", destination)):
-            with blame(flag):
-                topology.index(router)
-        policy = make_policy(topology, "policy", source, destination, max_delay_us)
-        experiment = replace(experiment, policies=(policy,))
-    elif (source, destination, max_delay_us) != (None, None, None):
-        raise InputError("--from, --to and --max-delay go together: give all three")
+    if one_policy:
+        experiment = _with_one_policy(experiment, source, destination, max_delay_us)
+    elif campaign:
+        load_engine()
+        seed = seed or 0
+        with blame("--campaign"):
+            experiment = experiment.with_policies(
+                draw_policies(experiment.topology, campaign, seed)
+            )
     elif not experiment.policies:
-        raise InputError(f"{file} has no policies: add some, or give --from, --to and --max-delay")
-    note_assumptions(topology)
+        raise InputError(
+            f"{file} has no policies: add some, give --from, --to and --max-delay, or --campaign"
+        )
+    note_assumptions(experiment.topology)
 
-    with (
-        StageDisplay() as display,
-        Lab(topology, experiment.policies, backend, display.show) as lab,
-    ):
-        results = follow_steps(lab, experiment)
+    results = new_results(file, experiment.topology, routing, campaign, seed)
+    outputs = Outputs(output and RunDirectory(output), report, junit, pcap)
+    with Journal(results, outputs) as journal, StageDisplay() as display:
+        run_experiment(experiment, journal, backend, display.show)
     if as_json:
-        print(json.dumps(results_json(results)))
+        print(results.to_json())
     else:
         print_results(results)
-    if not results.all_met:
+    if page := report or (outputs.directory and outputs.directory.report):
+        note(f"The report is in {page}")
+    if not results.as_expected:
         raise typer.Exit(Status.NOT_MET)
+
+
+def _with_one_policy(
+    experiment: "Experiment", source: str | None, destination: str | None, max_delay_us: int | None
+) -> "Experiment":
+    from ..emulation.experiment import make_policy
+
+    if source is None or destination is None or max_delay_us is None:
+        raise InputError("--from, --to and --max-delay go together: give all three")
+    for flag, router in (("--from", source), ("--to", destination)):
+        with blame(flag):
+            experiment.topology.index(router)
+    policy = make_policy(experiment.topology, "policy", source, destination, max_delay_us)
+    with blame("--from"):
+        return experiment.with_policies([policy])

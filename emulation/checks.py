@@ -17,16 +17,23 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Measured:
-    """One-way delays of the probes that arrived. With none, the three delays are None."""
+    """One-way delays. If no probe arrived, the least, the median and the most are None."""
 
-    sent: int
-    delays_us: tuple[int, ...]
+    probes_us: tuple[int | None, ...]
+    """In the order of sending, with None for a lost probe."""
 
     @classmethod
     def from_probes(cls, delays_ns: Iterable[int | None]) -> "Measured":
         """Delays round up, so that rounding never hides a violation."""
-        probes = list(delays_ns)
-        return cls(len(probes), tuple(-(-delay // 1000) for delay in probes if delay is not None))
+        return cls(tuple(None if delay is None else -(-delay // 1000) for delay in delays_ns))
+
+    @property
+    def delays_us(self) -> tuple[int, ...]:
+        return tuple(delay for delay in self.probes_us if delay is not None)
+
+    @property
+    def sent(self) -> int:
+        return len(self.probes_us)
 
     @property
     def received(self) -> int:
@@ -44,6 +51,12 @@ class Measured:
     def max_us(self) -> int | None:
         return max(self.delays_us, default=None)
 
+    def verdict(self, bound_us: int) -> Verdict:
+        """The prediction plays no part, and there is no tolerance."""
+        if (self.max_us or 0) > bound_us:
+            return Verdict.VIOLATED
+        return Verdict.MET if self.received == self.sent else Verdict.LOST
+
 
 @dataclass(frozen=True)
 class Check:
@@ -55,9 +68,6 @@ class Check:
 
     @property
     def verdict(self) -> Verdict:
-        """The prediction plays no part, and there is no tolerance."""
         if self.measured is None:
             return Verdict.INFEASIBLE
-        if (self.measured.max_us or 0) > self.decision.policy.max_delay_us:
-            return Verdict.VIOLATED
-        return Verdict.MET if self.measured.received == self.measured.sent else Verdict.LOST
+        return self.measured.verdict(self.decision.policy.max_delay_us)

@@ -21,9 +21,14 @@ class LabConnection:
     """Calls the methods of `inside.worker.Worker`. Use it on the thread that entered it."""
 
     def __init__(
-        self, backend: Backend, routers: int, run_directory: Path, controller_socket: Path
+        self,
+        backend: Backend,
+        routers: int,
+        run_directory: Path,
+        controller_socket: Path,
+        log: Path | None = None,
     ) -> None:
-        self._log = run_directory / "lab.log"
+        self._log = log or run_directory / "lab.log"
         with ExitStack() as stack:
             trunk, labs_trunk = socket.socketpair()
             self._control, relays_control = socket.socketpair()

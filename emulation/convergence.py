@@ -1,37 +1,37 @@
 """When a lab has settled after a change. All times are on the lab's clock. No I/O."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import permutations
 
 from ..controller.link_state import LinkState
-from ..controller.paths import PathEngine
 from ..topologies import Link, Topology
-from ..topologies.areas import locator_areas
 from . import plan
 from .errors import LabError
+from .plan import NextHops
 
 # Longer than the lab's SPF hold time and OSPF's retransmission interval together.
 QUIET_SECONDS = 2
 DEADLINE_SECONDS = 120
 _SECOND_NS = 10**9
 
-NextHops = list[list[list[str]]]
-"""For each router, for each locator, the interfaces that the kernel forwards it on."""
-
 
 class Convergence:
-    def __init__(self, topology: Topology, live: Mapping[int, Link], changed_ns: int) -> None:
+    def __init__(
+        self, topology: Topology, live: Mapping[int, Link], expected: NextHops, changed_ns: int
+    ) -> None:
         self._names = names = topology.routers
         self._changed_ns = self._quiet_since_ns = changed_ns
         self._next_hops: NextHops | None = None
         self._live = {plan.link_address(number, 0): link for number, link in live.items()}
-        remaining = replace(topology, links=tuple(live.values()))
-        engine = PathEngine(remaining, locator_areas=locator_areas(topology))
+        self._costs = {
+            plan.link_address(number, side): cost
+            for number, link in live.items()
+            for side, cost in enumerate(link.costs)
+        }
         self._routable = [
             (source, target)
             for source, target in permutations(range(len(names)), 2)
-            if engine.igp_path(names[source], names[target])
+            if expected[source][target]
         ]
 
     def pending(self, link_state: LinkState, next_hops: NextHops, now_ns: int) -> str | None:
@@ -53,6 +53,8 @@ class Convergence:
             addresses = {adjacency.address for adjacency in directions.values()}
             if not addresses & self._live.keys():
                 return f"{'–'.join(directions)} is down but still reported"
+            if any(way.cost != self._costs[way.address] for way in directions.values()):
+                return f"{'–'.join(directions)} is reported with its old cost"
             if all(way.measured_since_ns >= self._changed_ns for way in directions.values()):
                 measured |= addresses
         if missing := [link for address, link in self._live.items() if address not in measured]:

@@ -1,37 +1,21 @@
 """Experiment files: a topology, the policies to deploy on it, and the steps to follow."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field
 
 from ..controller.policy import Policy
 from ..topologies import InputError, ReadOptions, Topology
 from ..topologies.errors import quoted
 from ..topologies.formats.yaml_document import Document, Schema, scalar
-from ..topologies.formats.yaml_format import Ends, Flag, Name
+from ..topologies.formats.yaml_format import Name
 from ..topologies.reading import read_file
-from ..topologies.values import parse_bound, parse_delay
+from ..topologies.values import parse_bound
 from . import limits
-
-
-class Verify(NamedTuple):
-    """Probe every policy."""
-
-
-class SetDelay(NamedTuple):
-    links: tuple[int, ...]
-    delay_us: int
-    reroute: bool
-
-
-class SetLinkUp(NamedTuple):
-    links: tuple[int, ...]
-    up: bool
-
-
-Step = Verify | SetDelay | SetLinkUp
+from .steps import Step, StepEntry, Verify, read_step
 
 
 @dataclass(frozen=True)
@@ -39,6 +23,13 @@ class Experiment:
     topology: Topology
     policies: tuple[Policy, ...] = ()
     steps: tuple[Step, ...] = (Verify(),)
+
+    def with_policies(self, policies: Sequence[Policy]) -> Self:
+        """In place of the file's. Raises InputError if a step names one that is gone."""
+        for step in self.steps:
+            if isinstance(step, Verify):
+                step.check_names({policy.name for policy in policies})
+        return replace(self, policies=tuple(policies))
 
 
 class _Policy(Schema):
@@ -48,35 +39,12 @@ class _Policy(Schema):
     max_delay: Annotated[int, scalar(parse_bound)]
 
 
-class _SetDelay(Schema):
-    ends: Ends
-    delay: Annotated[int, scalar(parse_delay)]
-    reroute: Flag = True
-
-
-class _Step(Schema):
-    """With no field given, the step is `verify`."""
-
-    set_delay: _SetDelay | None = None
-    link_down: Ends | None = None
-    link_up: Ends | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _one_action(cls, value: Any) -> Any:
-        if isinstance(value, str) and value.lower() == "verify":
-            return {}
-        if not isinstance(value, dict) or len(value) != 1 or "verify" in value:
-            raise InputError("expected `verify`, or one of set_delay, link_down and link_up")
-        return value
-
-
 class _ExperimentFile(Schema):
     # The other keys are the topology's, and its reader has checked them.
     model_config = ConfigDict(extra="ignore")
 
-    policies: list[_Policy] = []  # noqa: RUF012 (pydantic copies defaults)
-    steps: list[_Step] | None = None
+    policies: list[_Policy] = Field(default=[], fail_fast=True)
+    steps: Annotated[list[StepEntry], Field(fail_fast=True)] | None = None
 
 
 def read_experiment(path: Path, options: ReadOptions | None = None) -> Experiment:
@@ -93,14 +61,7 @@ def read_experiment(path: Path, options: ReadOptions | None = None) -> Experimen
     policies = _read_policies(file.policies, topology, document)
     if file.steps is None:
         return Experiment(topology, policies)
-    steps = []
-    for position, step in enumerate(file.steps):
-        with document.at("steps", position):
-            steps.append(_read_step(step, topology))
-    with document.at("steps"):
-        if not any(isinstance(step, Verify) for step in steps):
-            raise InputError("there is no `verify`, so nothing would be checked")
-    return Experiment(topology, policies, tuple(steps))
+    return Experiment(topology, policies, _read_steps(file.steps, topology, policies, document))
 
 
 def make_policy(
@@ -128,19 +89,19 @@ def _read_policies(
     return tuple(policies.values())
 
 
-def _read_step(step: _Step, topology: Topology) -> Step:
-    if change := step.set_delay:
-        limits.check_delay(change.delay)
-        return SetDelay(_links_between(change.ends, topology), change.delay, change.reroute)
-    if ends := step.link_down or step.link_up:
-        return SetLinkUp(_links_between(ends, topology), up=step.link_up is not None)
-    return Verify()
-
-
-def _links_between(ends: tuple[str, str], topology: Topology) -> tuple[int, ...]:
-    for end in ends:
-        topology.index(end)
-    links = tuple(number for number, link in enumerate(topology.links) if {*link.ends} == {*ends})
-    if not links:
-        raise InputError(f"there is no link between {quoted(ends[0])} and {quoted(ends[1])}")
-    return links
+def _read_steps(
+    entries: list[StepEntry], topology: Topology, policies: Sequence[Policy], document: Document
+) -> tuple[Step, ...]:
+    with document.at("steps"):
+        if len(entries) > limits.MAX_STEPS:
+            raise InputError(f"an experiment has at most {limits.MAX_STEPS:,} steps")
+    steps, names = [], {policy.name for policy in policies}
+    for position, entry in enumerate(entries):
+        with document.at("steps", position):
+            steps.append(step := read_step(entry, topology))
+            if isinstance(step, Verify):
+                step.check_names(names)
+    with document.at("steps"):
+        if not any(isinstance(step, Verify) for step in steps):
+            raise InputError("there is no `verify`, so nothing would be checked")
+    return tuple(steps)

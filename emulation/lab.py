@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
@@ -17,14 +17,18 @@ from ..topologies.areas import locator_areas
 from ..topologies.model import DEFAULT_MSD
 from . import plan
 from .checks import Check, Measured
+from .conditions import Conditions
 from .connection import LabConnection
 from .convergence import Convergence
 from .errors import LabError
 from .machine.doctor import require_ready
 from .machine.host import Backend, choose_backend
+from .next_hops import ospf_next_hops
+from .plan import Routing
+from .trace import Trace
 
 PROBES = 64
-_POLL_SECONDS = 0.5
+_POLL_SECONDS = 0.25
 
 Progress = Callable[[str, str], None]
 """Told the current stage, and a detail that may change within it."""
@@ -42,7 +46,8 @@ class LinkDelay(NamedTuple):
 class Lab:
     """Boots, and returns once the network has settled. Use it on one thread, in a `with` block.
 
-    Each policy steers an address of its own, on a host behind its endpoint.
+    Each policy steers an address of its own, on a host behind its endpoint. The lab's own output,
+    which in QEMU is the guest's console, goes to `log`.
     """
 
     def __init__(
@@ -51,23 +56,26 @@ class Lab:
         policies: Sequence[Policy],
         backend: Backend = Backend.AUTO,
         progress: Progress = lambda stage, detail: None,
+        *,
+        routing: Routing = Routing.FRR,
+        log: Path | None = None,
     ) -> None:
         self.topology = topology
+        self.routing = routing
         self.backend, _ = choose_backend(backend)
         require_ready(self.backend)
-        self._progress = progress
-        self._links = list(topology.links)
-        self._down: set[int] = set()
-        self._addresses = {
+        self.progress = progress
+        self.conditions = Conditions.at_start(topology)
+        self.addresses = {
             policy.name: plan.policy_address(topology.index(policy.endpoint), number)
             for number, policy in enumerate(policies)
         }
         self.policies = [
-            replace(policy, prefixes=(*policy.prefixes, f"{self._addresses[policy.name]}/128"))
+            replace(policy, prefixes=(*policy.prefixes, f"{self.addresses[policy.name]}/128"))
             for policy in policies
         ]
         with ExitStack() as stack:
-            self._boot(stack)
+            self._boot(stack, log)
             self._cleanup = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -80,36 +88,80 @@ class Lab:
         return self.controller.deploy(self.policies)
 
     def verify(self, decisions: Sequence[Decision]) -> list[Check]:
+        return list(self.checks(decisions))
+
+    def checks(self, decisions: Sequence[Decision]) -> Iterator[Check]:
         """Probe each policy's route, and the IGP's path beside it."""
-        probe = cache(self._probe)
-        checks = []
+        plain = cache(self._probe)
         for number, decision in enumerate(decisions, 1):
-            self._progress("Probing", f"policy {number} of {len(decisions)}")
-            policy = decision.policy
-            ends = self.topology.index(policy.head_end), self.topology.index(policy.endpoint)
-            steered = probe(*ends, self._addresses[policy.name]) if decision.path else None
-            plain = probe(*ends, plan.host_address(ends[1])) if decision.igp_path else None
-            checks.append(Check(decision, steered, plain))
-        return checks
+            self.progress("Probing", f"policy {number} of {len(decisions)}")
+            source, target = self._ends(decision.policy)
+            yield Check(
+                decision,
+                self.probe(decision),
+                plain(source, target, plan.host_address(target)) if decision.igp_path else None,
+            )
+
+    def probe(self, decision: Decision) -> Measured | None:
+        """Through the policy's route, if it has one."""
+        address = self.addresses[decision.policy.name]
+        return self._probe(*self._ends(decision.policy), address) if decision.path else None
+
+    def start_stream(self) -> None:
+        """Send probes through every policy at a steady rate, until `finish_stream`."""
+        flows = [
+            (*map(plan.host_node, self._ends(policy)), self.addresses[policy.name])
+            for policy in self.policies
+        ]
+        self.connection.call("start_stream", flows=flows)
+
+    def finish_stream(self) -> list[Trace]:
+        flows = self.connection.call("finish_stream", timeout_seconds=self._probe_timeout())
+        return [Trace.from_samples(samples) for samples in flows]
+
+    def now_us(self) -> int:
+        """On the lab's clock, which in QEMU is not ours."""
+        return self.connection.call("now_ns") // 1000
+
+    def wait(self, duration_us: int) -> None:
+        end_us = self.now_us() + duration_us
+        while (remaining_us := end_us - self.now_us()) > 0:
+            time.sleep(min(remaining_us / 1e6 / 2, _POLL_SECONDS))
 
     def set_delay(self, link: int, delays_us: tuple[int, int]) -> None:
-        self.connection.call("set_link_delays", link=link, delays_us=delays_us)
-        self._links[link] = self._links[link]._replace(delays_us=delays_us)
+        self.change(self.conditions.with_links([link], delays_us=delays_us))
 
     def set_link_up(self, link: int, up: bool) -> None:
-        self.connection.call("set_link_up", link=link, up=up)
-        self._down = self._down - {link} if up else self._down | {link}
+        self.change(self.conditions.with_links([link], up=up))
+
+    def change(self, conditions: Conditions) -> int:
+        """Bring the network into these conditions, and give the time at which that began."""
+        before, call = self.conditions, self.connection.call
+        was_live, live = before.live, conditions.live
+        self._next_hops = ospf_next_hops(self.topology, live)
+        began_us = self.now_us()
+        for link, (old, new) in enumerate(zip(before.links, conditions.links, strict=True)):
+            if old.shape != new.shape:
+                call("shape_link", link=link, **new.shape)
+            if old.costs != new.costs:
+                call("set_link_costs", link=link, costs=new.costs)
+            if (link in was_live) != (link in live):
+                call("set_link_up", link=link, up=link in live)
+        if self.routing is Routing.STATIC:
+            call("write_routes", next_hops=self._next_hops)
+        self.conditions = conditions
+        return began_us
 
     def settle(self, stage: str = "Waiting for the network to settle") -> None:
-        """Wait until OSPF is quiet and each live link has been measured anew."""
-        live = {number: link for number, link in enumerate(self._links) if number not in self._down}
-        convergence = Convergence(self.topology, live, self.connection.call("now_ns"))
+        """Wait until the routes are quiet and each live link has been measured anew."""
+        call, expected = self.connection.call, self._next_hops
+        convergence = Convergence(self.topology, self.conditions.live, expected, call("now_ns"))
         while pending := convergence.pending(
             self.controller.link_state(),
-            self.connection.call("routes_to_locators"),
-            self.connection.call("now_ns"),
+            call("routes_to_locators") if self.routing is Routing.FRR else expected,
+            call("now_ns"),
         ):
-            self._progress(stage, pending)
+            self.progress(stage, pending)
             time.sleep(_POLL_SECONDS)
 
     def link_delays(self) -> list[LinkDelay]:
@@ -121,33 +173,37 @@ class Lab:
         }
         return [
             LinkDelay(link.ends[side], link.ends[1 - side], link.delays_us[side], measured[address])
-            for number, link in enumerate(self._links)
+            for number, link in self.conditions.live.items()
             for side in (0, 1)
             if (address := plan.link_address(number, side)) in measured
         ]
 
-    def _boot(self, stack: ExitStack) -> None:
-        routers = self._router_plans()
+    def _boot(self, stack: ExitStack, log: Path | None) -> None:
+        topology, routers = self.topology, self._router_plans()
         in_qemu = self.backend is Backend.QEMU
-        self._progress("Booting a guest kernel in QEMU" if in_qemu else "Starting the lab", "")
+        self.progress("Booting a guest kernel in QEMU" if in_qemu else "Starting the lab", "")
         try:
             directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pace6-")))
             socket = directory / "controller.sock"
             self.controller = stack.enter_context(Controller(socket))
-            connection = LabConnection(self.backend, len(routers), directory, socket)
+            connection = LabConnection(self.backend, len(routers), directory, socket, log)
         except OSError as error:
             raise LabError(f"cannot start the lab: {error}") from None
         self.connection = stack.enter_context(connection)
         load_kernels()  # While the guest boots.
+        self._next_hops = ospf_next_hops(topology, self.conditions.live)
         connection.call("now_ns")
-        self._progress(f"Building {len(routers)} routers and {len(self._links)} links", "")
-        links = [link._replace(ends=[*map(self.topology.index, link.ends)]) for link in self._links]
+        self.progress(f"Building {len(routers)} routers and {len(topology.links)} links", "")
+        links = [link._replace(ends=[*map(topology.index, link.ends)]) for link in topology.links]
         connection.call("build", routers=routers, links=links)
-        self._progress("Starting FRR and the agents", "")
-        connection.call("start_routers")
+        static = self.routing is Routing.STATIC
+        self.progress(f"Starting {'' if static else 'FRR and '}the agents", "")
+        connection.call("start_routers", static=static)
+        if static:
+            connection.call("write_routes", next_hops=self._next_hops)
         if in_qemu:
             connection.call("hold_clock")
-        self.settle("Converging OSPF and measuring the links")
+        self.settle("Measuring the links" if static else "Converging OSPF and measuring the links")
 
     def _router_plans(self) -> list[plan.RouterPlan]:
         topology = self.topology
@@ -157,15 +213,20 @@ class Lab:
             for end in (policy.head_end, policy.endpoint)
         }
         for policy in self.policies:
-            hosts[policy.endpoint].append(self._addresses[policy.name])
+            hosts[policy.endpoint].append(self.addresses[policy.name])
         return [
             plan.RouterPlan(name, area, topology.msd.get(name, DEFAULT_MSD), hosts.get(name, []))
             for name, area in zip(topology.routers, locator_areas(topology), strict=True)
         ]
 
+    def _ends(self, policy: Policy) -> tuple[int, int]:
+        return self.topology.index(policy.head_end), self.topology.index(policy.endpoint)
+
+    def _probe_timeout(self) -> float:
+        """Long enough to cross every link once, so that a slow probe does not pass for lost."""
+        return 1 + sum(max(link.delays_us) + link.jitter_us for link in self.conditions.links) / 1e6
+
     def _probe(self, source: int, target: int, address: str) -> Measured:
-        # Long enough to cross every link once, so that a slow probe does not pass for a lost one.
-        timeout_seconds = 1 + sum(max(link.delays_us) for link in self._links) / 1e6
         delays_ns = self.connection.call(
             "probe",
             source=plan.host_node(source),
@@ -173,6 +234,6 @@ class Lab:
             target=plan.host_node(target),
             address=address,
             count=PROBES,
-            timeout_seconds=timeout_seconds,
+            timeout_seconds=self._probe_timeout(),
         )
         return Measured.from_probes(delays_ns)

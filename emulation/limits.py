@@ -11,6 +11,11 @@ MAX_LINKS = 1000
 MAX_POLICIES = 1000
 # A round trip must end before OSPF and neighbour discovery send again, after a second.
 MAX_DELAY_US = 400_000
+MAX_JITTER_US = 50_000
+# With more, agents would take the link for dead now and then, and the lab would never settle.
+MAX_LOSS_PERCENT = 20
+MAX_STEPS = 1000
+MAX_WAIT_US = 600 * 10**6
 
 
 def check_topology(topology: Topology) -> None:
@@ -22,7 +27,7 @@ def check_topology(topology: Topology) -> None:
         )
     for link in topology.links:
         try:
-            check_delay(max(link.delays_us))
+            check_duration(max(link.delays_us), MAX_DELAY_US, "delay")
             if max(link.costs) > MAX_OSPF_COST:
                 raise InputError(
                     f"the cost {max(link.costs)} is past OSPF's limit of {MAX_OSPF_COST}; "
@@ -33,7 +38,8 @@ def check_topology(topology: Topology) -> None:
     locator_areas(topology)
 
 
-def check_delay(delay_us: int) -> None:
-    if delay_us > MAX_DELAY_US:
-        limit = f"a lab's limit of {MAX_DELAY_US // 1000} ms a link"
-        raise InputError(f"the delay {format_delay(delay_us)} is past {limit}")
+def check_duration(duration_us: int, most_us: int, subject: str) -> int:
+    if duration_us > most_us:
+        limit = f"a lab's limit of {most_us // 1000:,} ms"
+        raise InputError(f"the {subject} {format_delay(duration_us)} is past {limit}")
+    return duration_us

@@ -3,11 +3,22 @@
 Routers and links go by their position. Users' names reach no shell, interface or FRR file.
 """
 
+from enum import StrEnum
 from ipaddress import IPv4Address, IPv6Network
 from typing import NamedTuple
 
 SID_INTERFACE = "sids"
 HOST_INTERFACE = "lan"
+
+NextHops = list[list[list[str]]]
+"""For each router, for each locator, the interfaces that it is forwarded on."""
+
+
+class Routing(StrEnum):
+    """Who writes the IGP's routes."""
+
+    FRR = "frr"
+    STATIC = "static"
 
 
 class RouterPlan(NamedTuple):
@@ -25,6 +36,17 @@ class LinkPlan(NamedTuple):
     delays_us: tuple[int, int]
     costs: tuple[int, int]
     area: int
+
+
+class Packet(NamedTuple):
+    """Captured on a link, from its IP header on."""
+
+    link: int
+    sender: int
+    hex_bytes: str
+    length: int
+    """On the wire. Only the start of a long packet is kept."""
+    time_us: int
 
 
 def router_node(router: int) -> str:

@@ -65,13 +65,18 @@ def write_topology(
             f"{path}: as {file_format} this network is past the {limit >> 20} MiB that pace6 "
             "reads back; an edge list is the smallest format"
         )
+    write_file(path, data)
+    return losses
+
+
+def write_file(path: Path, data: bytes) -> None:
+    """Whole or not at all. Raises InputError for a path that cannot be written."""
     try:
         _replace_file(path, data)
     except OSError as error:
         if error.errno in _BAD_PATH:
             raise InputError(f"{path}: {error.strerror}") from None
         raise OSError(error.errno, error.strerror, str(path)) from None
-    return losses
 
 
 def format_of(path: Path) -> OutputFormat:

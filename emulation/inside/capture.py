@@ -1,4 +1,4 @@
-"""Record the IPv6 packets that routers send on the lab's links."""
+"""Record the IP packets that routers send on the lab's links."""
 
 import mmap
 import socket
@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator, Sequence
 
 from .. import plan
-from ..plan import LinkPlan
+from ..plan import LinkPlan, Packet
 from .namespaces import inside
 
 _ETH_P_ALL = 3
@@ -14,43 +14,59 @@ _SOL_PACKET = 263
 _PACKET_RX_RING = 5
 _PACKET_IGNORE_OUTGOING = 23
 _FRAME_BYTES = 1024
-_FRAMES = 2048
-_RING_BYTES = _FRAME_BYTES * _FRAMES
-# struct tpacket_hdr: status, length, captured length, and where the link and network headers are.
-_FRAME_HEADER = struct.Struct("@LIIHH")
+_MOST_RING_BYTES = 2 << 20
+_MOST_BYTES = 512 << 20
+# struct tpacket_hdr: status, length, captured length, where the link and network headers are,
+# seconds and microseconds.
+_FRAME_HEADER = struct.Struct("@LIIHHII")
+_STATUS = struct.Struct("@L")
 
 
 class Capture:
-    """Keeps the headers of the first 2,048 packets in each direction of a link.
+    """Keeps the headers of 2,048 packets in each direction of a link, or fewer past 128 links.
 
     End.X rewrites a packet in place, so the copy must be made before the router sees it: that
     takes a ring, and a socket for all protocols.
     """
 
     def __init__(self, links: Sequence[LinkPlan]) -> None:
-        self._taps: list[tuple[int, int, socket.socket]] = []
-        block = mmap.PAGESIZE
-        ring = struct.pack("@4I", block, _RING_BYTES // block, _FRAME_BYTES, _FRAMES)
-        for number, link in enumerate(links):
-            for sender, receiver in (link.ends, link.ends[::-1]):
-                with inside(plan.router_node(receiver)):
-                    tap = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
-                    tap.setsockopt(_SOL_PACKET, _PACKET_RX_RING, ring)
-                    tap.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-                    tap.bind((plan.link_interface(number), _ETH_P_ALL))
-                self._taps.append((number, sender, tap))
-
-    def finish(self) -> list[tuple[int, int, bytes]]:
-        """Each packet after its link and the router that sent it."""
-        return [
-            (link, sender, packet) for link, sender, tap in self._taps for packet in _drain(tap)
+        pages = min(_MOST_RING_BYTES, _MOST_BYTES // (2 * len(links))) // mmap.PAGESIZE
+        self._taps = [
+            _Tap(number, sender, receiver, pages)
+            for number, link in enumerate(links)
+            for sender, receiver in (link.ends, link.ends[::-1])
         ]
 
+    def drain(self) -> list[Packet]:
+        """The packets since the last time, which makes room for as many more."""
+        return [packet for tap in self._taps for packet in tap.drain()]
 
-def _drain(tap: socket.socket) -> Iterator[bytes]:
-    with tap, mmap.mmap(tap.fileno(), _RING_BYTES) as ring:
-        for frame in range(0, _RING_BYTES, _FRAME_BYTES):
-            filled, _, captured, _, network = _FRAME_HEADER.unpack_from(ring, frame)
-            if not filled:
-                return
-            yield ring[frame + network : frame + network + captured]
+    def close(self) -> None:
+        for tap in self._taps:
+            tap.close()
+
+
+class _Tap:
+    def __init__(self, link: int, sender: int, receiver: int, pages: int) -> None:
+        self._link, self._sender, self._frame = link, sender, 0
+        size = pages * mmap.PAGESIZE
+        ring = struct.pack("@4I", mmap.PAGESIZE, pages, _FRAME_BYTES, size // _FRAME_BYTES)
+        with inside(plan.router_node(receiver)):
+            self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
+            self._socket.setsockopt(_SOL_PACKET, _PACKET_RX_RING, ring)
+            self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+            self._socket.bind((plan.link_interface(link), _ETH_P_ALL))
+        self._ring = mmap.mmap(self._socket.fileno(), size)
+
+    def drain(self) -> Iterator[Packet]:
+        while (header := _FRAME_HEADER.unpack_from(self._ring, self._frame))[0]:
+            _, length, captured, _, network, seconds, microseconds = header
+            data = self._ring[self._frame + network : self._frame + network + captured]
+            _STATUS.pack_into(self._ring, self._frame, 0)
+            self._frame = (self._frame + _FRAME_BYTES) % len(self._ring)
+            time_us = seconds * 10**6 + microseconds
+            yield Packet(self._link, self._sender, data.hex(), length, time_us)
+
+    def close(self) -> None:
+        self._ring.close()
+        self._socket.close()

@@ -1,12 +1,15 @@
 """FRR's zebra and ospf6d on each router, and the routes that they install."""
 
 import shutil
+import subprocess
 import time
 from collections.abc import Sequence
+from functools import cache
 from ipaddress import IPv4Address
 from pathlib import Path
 
 from .. import plan
+from ..errors import LabError
 from ..plan import LinkPlan, RouterPlan
 from .namespaces import inside
 from .processes import Processes
@@ -67,12 +70,22 @@ def start(routers: Sequence[RouterPlan], links: Sequence[LinkPlan], processes: P
         _start_daemon("ospf6d", configuration, router, description, processes)
 
 
+def set_cost(router: int, link: int, cost: int) -> None:
+    commands = ("configure", f"interface {plan.link_interface(link)}", f"ipv6 ospf6 cost {cost}")
+    vtysh = ["vtysh", "--vty_socket", str(_directory(router)), "--daemon", "ospf6d"]
+    result = subprocess.run(
+        [*vtysh, *(f"--command={command}" for command in commands)],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+    )
+    if result.returncode:
+        raise LabError(f"FRR refused the cost {cost}: {(result.stdout + result.stderr).strip()}")
+
+
 def routes_to_locators(router: int, router_count: int) -> list[list[str]]:
     """For each router, the interfaces that this router's kernel forwards its locator on."""
-    owners = {
-        (f"{int(prefix.network_address):032x}", prefix.prefixlen): owner
-        for owner, prefix in enumerate(map(plan.locator, range(router_count)))
-    }
+    owners = _locator_owners(router_count)
     with inside(plan.router_node(router)):
         table = Path("/proc/thread-self/net/ipv6_route").read_text()
     interfaces: list[list[str]] = [[] for _ in range(router_count)]
@@ -81,6 +94,14 @@ def routes_to_locators(router: int, router_count: int) -> list[list[str]]:
         if owner is not None and int(flags, 16) & _VIA_GATEWAY:
             interfaces[owner].append(interface)
     return [sorted(names) for names in interfaces]
+
+
+@cache
+def _locator_owners(router_count: int) -> dict[tuple[str, int], int]:
+    return {
+        (f"{int(prefix.network_address):032x}", prefix.prefixlen): owner
+        for owner, prefix in enumerate(map(plan.locator, range(router_count)))
+    }
 
 
 def _start_daemon(

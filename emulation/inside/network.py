@@ -48,14 +48,18 @@ class Network:
             if description.host_addresses:
                 self._add_host(router, description.host_addresses)
 
-    def set_delays(self, link: int, delays_us: Sequence[int]) -> None:
+    def shape(
+        self, link: int, delays_us: Sequence[int], jitter_us: int, loss_percent: float
+    ) -> None:
         for router, delay_us in zip(self._links[link].ends, delays_us, strict=True):
-            _batch(plan.router_node(router), "tc", [_netem(link, delay_us)])
+            run_batch(
+                plan.router_node(router), "tc", [_netem(link, delay_us, jitter_us, loss_percent)]
+            )
 
     def set_up(self, link: int, up: bool) -> None:
         command = f"link set {plan.link_interface(link)} {'up' if up else 'down'}"
         for router in self._links[link].ends:
-            _batch(plan.router_node(router), "ip", [command])
+            run_batch(plan.router_node(router), "ip", [command])
 
     def _add_node(self, node: str, settings: dict[str, int]) -> None:
         name_namespace(node, self._mininet.addHost(node, ip=None).pid)
@@ -78,8 +82,8 @@ class Network:
                 address = f"{plan.link_address(number, side)}/64"
                 ip += _bring_up(plan.link_interface(number), _CORE_MTU, [address])
                 tc.append(_netem(number, link.delays_us[side]))
-        _batch(plan.router_node(router), "tc", tc)
-        _batch(plan.router_node(router), "ip", ip)
+        run_batch(plan.router_node(router), "tc", tc)
+        run_batch(plan.router_node(router), "ip", ip)
 
     def _add_host(self, router: int, addresses: Sequence[str]) -> None:
         host, lan, gateway = (
@@ -89,10 +93,10 @@ class Network:
         )
         self._add_node(host, _NODE_SETTINGS)
         self._add_link(plan.router_node(router), host, lan)
-        _batch(plan.router_node(router), "ip", _bring_up(lan, _HOST_MTU, [f"{gateway}/64"]))
+        run_batch(plan.router_node(router), "ip", _bring_up(lan, _HOST_MTU, [f"{gateway}/64"]))
         commands = _bring_up(lan, _HOST_MTU, [f"{address}/64" for address in addresses])
         default_route = f"route add ::/0 via {gateway} src {plan.host_address(router)}"
-        _batch(host, "ip", ["link set lo up", *commands, default_route])
+        run_batch(host, "ip", ["link set lo up", *commands, default_route])
 
 
 def _new_mininet() -> Any:
@@ -117,12 +121,14 @@ def _bring_up(interface: str, mtu: int, addresses: Iterable[str]) -> list[str]:
     ]
 
 
-def _netem(link: int, delay_us: int) -> str:
-    device = plan.link_interface(link)
-    return f"qdisc replace dev {device} root netem delay {delay_us}us limit {_NETEM_LIMIT}"
+def _netem(link: int, delay_us: int, jitter_us: int = 0, loss_percent: float = 0) -> str:
+    return (
+        f"qdisc replace dev {plan.link_interface(link)} root netem limit {_NETEM_LIMIT} "
+        f"delay {delay_us}us {jitter_us}us loss {loss_percent:f}%"
+    )
 
 
-def _batch(node: str, program: str, commands: Sequence[str]) -> None:
+def run_batch(node: str, program: str, commands: Sequence[str]) -> None:
     with inside(node):
         result = subprocess.run(
             [program, "-batch", "-"], input="\n".join(commands), capture_output=True, text=True

@@ -14,12 +14,14 @@ from ...srv6.netlink import Kernel
 from ...srv6.probes import probe_path
 from ...srv6.sids import Locator
 from .. import plan
-from ..plan import LinkPlan, RouterPlan
+from ..plan import LinkPlan, NextHops, Packet, RouterPlan
 from . import frr
 from .capture import Capture
 from .namespaces import enter, inside
 from .network import Network
 from .processes import Processes
+from .static_routes import StaticRoutes
+from .stream import Flow, Samples, Stream
 
 CONTROLLER_SOCKET = Path("/run/controller.sock")
 
@@ -29,24 +31,35 @@ class Worker:
     _links: list[LinkPlan]
     _network: Network
     _capture: Capture
+    _stream: Stream
 
     def __init__(self, processes: Processes) -> None:
         self._processes = processes
+        self._static_routes: StaticRoutes | None = None
+        self._agents: dict[int, int] = {}
 
     def now_ns(self) -> int:
         """The lab's clock, which in QEMU is not the owner's."""
         return time.time_ns()
+
+    def kernel_release(self) -> str:
+        return os.uname().release
+
+    def output(self) -> str:
+        return self._processes.output()
 
     def build(self, routers: list[list[Any]], links: list[list[Any]]) -> None:
         self._routers = [RouterPlan(*fields) for fields in routers]
         self._links = [LinkPlan(*fields) for fields in links]
         self._network = Network(self._routers, self._links)
 
-    def start_routers(self) -> None:
-        frr.start(self._routers, self._links, self._processes)
-        for router, description in enumerate(self._routers):
-            job = partial(_run_agent, router, description)
-            self._processes.fork(f"the agent of {description.name}", job)
+    def start_routers(self, static: bool = False) -> None:
+        if static:
+            self._static_routes = StaticRoutes(self._routers, self._links)
+        else:
+            frr.start(self._routers, self._links, self._processes)
+        for router in range(len(self._routers)):
+            self._start_agent(router)
 
     def hold_clock(self) -> None:
         """Keep the guest's CPU busy from now on.
@@ -56,12 +69,28 @@ class Worker:
         """
         self._processes.fork("the clock's busy loop", _spin)
 
-    def routes_to_locators(self) -> list[list[list[str]]]:
+    def routes_to_locators(self) -> NextHops:
         count = len(self._routers)
         return [frr.routes_to_locators(router, count) for router in range(count)]
 
-    def set_link_delays(self, link: int, delays_us: list[int]) -> None:
-        self._network.set_delays(link, delays_us)
+    def write_routes(self, next_hops: NextHops) -> None:
+        assert self._static_routes
+        self._static_routes.write(next_hops)
+
+    def shape_link(
+        self, link: int, delays_us: list[int], jitter_us: int, loss_percent: float
+    ) -> None:
+        self._network.shape(link, delays_us, jitter_us, loss_percent)
+
+    def set_link_costs(self, link: int, costs: list[int]) -> None:
+        self._links[link] = self._links[link]._replace(costs=costs)
+        for router, cost in zip(self._links[link].ends, costs, strict=True):
+            if self._static_routes:
+                # Without FRR, an agent has its costs from its configuration.
+                self._processes.stop(self._agents[router])
+                self._start_agent(router)
+            else:
+                frr.set_cost(router, link, cost)
 
     def set_link_up(self, link: int, up: bool) -> None:
         self._network.set_up(link, up)
@@ -93,6 +122,12 @@ class Worker:
 
             return probe_path(sender, receiver, count, timeout_seconds, forget_next_hop)
 
+    def start_stream(self, flows: list[list[str]]) -> None:
+        self._stream = Stream([Flow(*fields) for fields in flows], self._processes)
+
+    def finish_stream(self, timeout_seconds: float) -> list[Samples]:
+        return self._stream.finish(timeout_seconds)
+
     def execute(self, node: str, command: list[str]) -> tuple[int, str]:
         with inside(node):
             result = subprocess.run(
@@ -103,8 +138,19 @@ class Worker:
     def start_capture(self) -> None:
         self._capture = Capture(self._links)
 
+    def drain_capture(self) -> list[Packet]:
+        return self._capture.drain()
+
     def finish_capture(self) -> list[tuple[int, int, str]]:
-        return [(link, sender, packet.hex()) for link, sender, packet in self._capture.finish()]
+        with closing(self._capture):
+            return [
+                (packet.link, packet.sender, packet.hex_bytes) for packet in self._capture.drain()
+            ]
+
+    def _start_agent(self, router: int) -> None:
+        description = self._routers[router]
+        job = partial(_run_agent, router, description)
+        self._agents[router] = self._processes.fork(f"the agent of {description.name}", job)
 
 
 def _run_agent(router: int, description: RouterPlan) -> None:

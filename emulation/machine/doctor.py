@@ -42,6 +42,7 @@ def requirements(backend: Backend) -> list[Requirement]:
         "ifconfig": "net-tools",
         "zebra": "frr",
         "ospf6d": "frr",
+        "vtysh": "frr",
         # Installing the mininet package would bring Open vSwitch and other services with it.
         _MNEXEC: None,
     }

@@ -1,0 +1,79 @@
+"""The report of `pace6 paths`: the map and the fronts, with no lab and on networks of any size."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ...controller.paths import PathEngine
+from ...controller.paths.batch import Request
+from ...topologies import Topology
+from ..results import describing
+from ..results.model import Choice
+from .page import write_page
+
+MOST_DESTINATIONS = 50
+MOST_ROUTERS = 400
+_MOST_LINKS = 2000
+
+
+def write_paths_report(
+    page: Path,
+    title: str,
+    engine: PathEngine,
+    request: Request,
+    source: str,
+    destination: str | None,
+) -> None:
+    topology, bound_us = engine.topology, request.max_delay_us
+    # The front is drawn on both sides of the bound, to show what the bound costs.
+    unbounded = replace(request, max_delay_us=None).solve(engine, source)
+    bounded = unbounded if bound_us is None else request.solve(engine, source)
+    wanted = [destination] if destination else [r for r in topology.routers if r != source]
+    choices: list[Choice] = []
+    on_paths: dict[str, None] = {}
+    for target in _spread(wanted):
+        best, front = bounded.best(target, minimize=request.minimize), unbounded.front(target)
+        routes = (describing.route(engine, p) for p in (best, engine.igp_path(source, target)))
+        choice = describing.choice((source, target), bound_us, next(routes), next(routes), front)
+        grown = on_paths | dict.fromkeys(choice.routers())
+        if len(grown) <= MOST_ROUTERS or not choices:
+            choices.append(choice)
+            on_paths = grown
+    shown = _surroundings(topology, on_paths)
+    notes = ["Computed from the file's delays. Nothing was measured."]
+    if len(choices) < len(wanted):
+        notes.append(f"{len(choices)} of {len(wanted):,} destinations are shown; --to picks one.")
+    if (shown.routers, shown.links) != (topology.routers, topology.links):
+        notes.append(
+            f"The map has the {len(shown.routers):,} routers and {len(shown.links):,} links nearest "
+            f"the paths, of {len(topology.routers):,} and {len(topology.links):,}."
+        )
+    write_page(page, title, describing.network(shown), {"checks": choices}, notes)
+
+
+def _spread(names: Sequence[str]) -> list[str]:
+    """Evenly through the file, so that a sample of a large network reaches many of its areas."""
+    count = min(len(names), MOST_DESTINATIONS)
+    return [names[number * len(names) // count] for number in range(count)]
+
+
+def _surroundings(topology: Topology, routers: Iterable[str]) -> Topology:
+    """These routers, and as many of the nearest as a map can show."""
+    if len(topology.routers) <= MOST_ROUTERS and len(topology.links) <= _MOST_LINKS:
+        return topology
+    neighbors = defaultdict(list)
+    for first, second in (link.ends for link in topology.links):
+        neighbors[first].append(second)
+        neighbors[second].append(first)
+    nearest = list(routers)
+    core, seen = set(nearest), set(nearest)
+    most = max(MOST_ROUTERS, len(core))
+    for router in nearest:
+        for neighbor in neighbors[router]:
+            if len(nearest) < most and neighbor not in seen:
+                seen.add(neighbor)
+                nearest.append(neighbor)
+    links = [link for link in topology.links if seen.issuperset(link.ends)]
+    links.sort(key=lambda link: -len(core.intersection(link.ends)))
+    return replace(topology, routers=tuple(nearest), links=tuple(links[: max(_MOST_LINKS, most)]))

@@ -1,0 +1,85 @@
+"""From the engine's and the lab's objects to the records of the results. No I/O."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ...controller.paths import Path, PathEngine
+from ...topologies import Topology
+from ..checks import Measured, Verdict
+from . import model
+
+
+def network(topology: Topology) -> model.Network:
+    places = {name: position._asdict() for name, position in topology.positions.items()}
+    return model.Network(
+        routers=[model.Router(name=name, **places.get(name, {})) for name in topology.routers],
+        links=[model.Link(**link._asdict()) for link in topology.links],
+        assumptions=list(topology.assumptions),
+    )
+
+
+def route(
+    engine: PathEngine, path: Path | None, measured: Measured | None = None, bound_us: int = 0
+) -> model.Route:
+    if path is None:
+        return model.Route(verdict=Verdict.INFEASIBLE)
+    segments = [
+        model.Segment(
+            type="node" if segment.link is None else "adjacency",
+            source=segment.source,
+            target=segment.target,
+            delay_us=segment.delay_us,
+            cost=segment.cost,
+        )
+        for segment in path.segments
+    ]
+    hops = [
+        (hop.source, hop.target)
+        for segment in path.segments
+        for hop in (engine.expand(segment) if segment.link is None else [segment])
+    ]
+    return model.Route(
+        predicted_delay_us=path.delay_us,
+        cost=path.cost,
+        segments=segments,
+        hops=list(dict.fromkeys(hops)),
+        measured=measured and model.Measurement.model_validate(measured, from_attributes=True),
+        verdict=measured and measured.verdict(bound_us),
+    )
+
+
+def choice(
+    ends: tuple[str, str],
+    bound_us: int | None,
+    chosen: model.Route,
+    igp: model.Route,
+    front: Iterable[Path],
+) -> model.Choice:
+    fields: dict[str, Any] = dict(chosen)
+    return model.Choice(
+        **fields,
+        source=ends[0],
+        destination=ends[1],
+        max_delay_us=bound_us,
+        igp=igp if igp.segments else None,
+        front=[
+            model.FrontPoint(delay_us=path.delay_us, cost=path.cost, segments=len(path.segments))
+            for path in front
+        ],
+    )
+
+
+def comparison(checks: Sequence[model.Check]) -> list[model.Score]:
+    """Over the checks in which all three were probed, so that the totals can be compared."""
+    rows = [(check, check.igp, check.lowest_delay) for check in checks]
+    probed = [row for row in rows if all(route and route.measured for route in row)]
+    strategies: tuple[model.Strategy, ...] = ("pace6", "igp", "lowest-delay")
+    return [
+        model.Score(
+            strategy=strategy,
+            checks=len(routes),
+            met=sum(route.verdict is Verdict.MET for route in routes),
+            total_cost=sum(route.cost for route in routes),
+        )
+        for strategy, routes in zip(strategies, zip(*probed, strict=True), strict=False)
+    ]

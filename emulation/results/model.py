@@ -1,0 +1,182 @@
+"""The results of a run, field for field as in `results.json`."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from ...topologies import InputError
+from ...topologies.errors import quoted
+from ..checks import Verdict
+from ..plan import Routing
+
+FORMAT_VERSION = 1
+
+Strategy = Literal["pace6", "igp", "lowest-delay"]
+Status = Literal["running", "complete", "interrupted", "failed"]
+# A page's script holds whole numbers exactly up to here.
+Whole = Annotated[int, Field(ge=0, lt=2**53)]
+
+
+class Record(BaseModel):
+    """Unknown keys are passed over, so that fields can be added within a version."""
+
+    model_config = ConfigDict(populate_by_name=True, allow_inf_nan=False, defer_build=True)
+
+
+class Router(Record):
+    name: str
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+
+
+class Link(Record):
+    ends: tuple[str, str]
+    delays_us: tuple[Whole, Whole]
+    costs: tuple[Whole, Whole]
+    area: Whole
+
+
+class Network(Record):
+    routers: list[Router] = Field(min_length=1)
+    links: list[Link]
+    assumptions: list[str]
+
+
+class Directed(Record):
+    source: Annotated[str, Field(validation_alias="from", serialization_alias="from")]
+    target: Annotated[str, Field(validation_alias="to", serialization_alias="to")]
+
+
+class Segment(Directed):
+    type: Literal["node", "adjacency"]
+    delay_us: Whole
+    cost: Whole
+
+
+class LinkDelay(Directed):
+    configured_us: Whole
+    measured_us: Whole
+
+
+class Measurement(Record):
+    min_us: Whole | None
+    median_us: Whole | None
+    max_us: Whole | None
+    sent: Whole
+    received: Whole
+
+
+class Route(Record):
+    """A segment list, or the lack of one."""
+
+    predicted_delay_us: Whole | None = None
+    cost: Whole | None = None
+    segments: list[Segment] = []
+    hops: list[tuple[str, str]] = []
+    """Every link that its packets may take, in the direction that they take it."""
+    measured: Measurement | None = None
+    verdict: Verdict | None = None
+
+
+class FrontPoint(Record):
+    delay_us: Whole
+    cost: Whole
+    segments: Whole
+
+
+class Choice(Route):
+    """The list chosen between two routers, and those that it was chosen over."""
+
+    source: str
+    destination: str
+    max_delay_us: Whole | None
+    front: list[FrontPoint]
+    igp: Route | None
+
+    def routers(self) -> Iterator[str]:
+        yield from (self.source, self.destination)
+        for route in filter(None, (self, self.igp)):
+            yield from (end for hop in route.hops for end in hop)
+            yield from (end for s in route.segments for end in (s.source, s.target))
+
+
+class Check(Choice):
+    policy: str
+    step: Whole
+    time_us: Whole
+    expected: Verdict
+    sids: list[str]
+    lowest_delay_us: Whole | None
+    lowest_delay: Route | None = None
+    """Probed only in a campaign."""
+
+
+class Impact(Record):
+    """What the stream of probes through one policy saw."""
+
+    policy: str
+    sent: Whole
+    lost: Whole
+    out_of_bound_us: Whole
+    interval_us: Whole
+    recovered: bool
+    trace: list[tuple[Whole, Whole | None]]
+
+
+class Change(Record):
+    step: Whole
+    description: str
+    time_us: Whole
+    down_links: list[Whole]
+    """After the change, as positions in the network's links."""
+    impacts: list[Impact]
+
+
+class Score(Record):
+    strategy: Strategy
+    checks: Whole
+    met: Whole
+    total_cost: Whole
+
+
+class Environment(Record):
+    versions: dict[str, str]
+    machine: str
+    kernel: str
+    clock: Literal["instruction-count", "machine"]
+
+
+class Results(Record):
+    version: int = FORMAT_VERSION
+    status: Status = "running"
+    error: str | None = None
+    file: str
+    started: str
+    seconds: float = 0
+    campaign: Whole | None
+    seed: Whole | None
+    routing: Routing
+    backend: str | None = None
+    environment: Environment | None = None
+    """Known once the lab is up, like the backend."""
+    checks: list[Check] = []
+    changes: list[Change] = []
+    comparison: list[Score] = []
+    links: list[LinkDelay] = []
+    network: Network
+
+    @property
+    def as_expected(self) -> bool:
+        return all(check.verdict is check.expected for check in self.checks)
+
+    def to_json(self) -> str:
+        return self.model_dump_json(by_alias=True)
+
+    @model_validator(mode="after")
+    def _routers_are_known(self) -> Self:
+        named = {name for link in self.network.links for name in link.ends}
+        named |= {name for check in self.checks for name in check.routers()}
+        if unknown := named - {router.name for router in self.network.routers}:
+            raise InputError(f"the router {quoted(min(unknown))} is not in network.routers")
+        return self
