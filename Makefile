@@ -10,7 +10,8 @@ demo: $(READY)
 # The accuracy tests need the instruction-counted clock, so they use QEMU on every machine.
 test: lint
 	$(BIN)/pace6 doctor --fix --backend qemu
-	$(BIN)/pytest
+	sh tests/support/install-browser.sh $(BIN)/python
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """What the lab's owner can ask of the lab. Arguments and results are plain JSON values."""
 
+import hashlib
 import os
 import subprocess
 import time
@@ -168,5 +169,7 @@ def _run_agent(router: int, description: RouterPlan) -> None:
 
 def _spin() -> None:
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    # The clock counts instructions, and QEMU runs MD5's straight code twice as fast as a bare loop.
+    block = bytes(1 << 16)
     while True:
-        pass
+        hashlib.md5(block, usedforsecurity=False)

@@ -46,8 +46,8 @@ def write_paths_report(
         notes.append(f"{len(choices)} of {len(wanted):,} destinations are shown; --to picks one.")
     if (shown.routers, shown.links) != (topology.routers, topology.links):
         notes.append(
-            f"The map has the {len(shown.routers):,} routers and {len(shown.links):,} links nearest "
-            f"the paths, of {len(topology.routers):,} and {len(topology.links):,}."
+            f"The map has the {len(shown.routers):,} routers and {len(shown.links):,} links "
+            f"nearest the paths, of {len(topology.routers):,} and {len(topology.links):,}."
         )
     write_page(page, title, describing.network(shown), {"checks": choices}, notes)
 

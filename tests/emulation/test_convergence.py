@@ -13,7 +13,7 @@ SECOND = 10**9
 
 
 def test_settled_once_the_routes_have_been_quiet():
-    convergence, state = Convergence(PAIR, BOTH, 0), LinkState(reports(PAIR))
+    convergence, state = Convergence(PAIR, BOTH, ROUTED, 0), LinkState(reports(PAIR))
     moved = [[[], ["link1"]], [["link0"], []]]
     assert convergence.pending(state, ROUTED, 1 * SECOND)
     assert convergence.pending(state, moved, 3 * SECOND)
@@ -27,11 +27,12 @@ def test_settled_once_the_routes_have_been_quiet():
         (BOTH, 0, reports(PAIR)[:1], ROUTED, "1 agents have not reported, such as B's"),
         (BOTH, 1, reports(PAIR), ROUTED, "2 links are not measured"),
         ({0: PAIR.links[0]}, 0, reports(PAIR), ROUTED, "A–B is down but still reported"),
+        ({**BOTH, 1: BOTH[1]._replace(costs=(1, 2))}, 0, reports(PAIR), ROUTED, "its old cost"),
         (BOTH, 0, reports(PAIR), [ROUTED[0], [[], []]], "such as B to A"),
     ],
 )
 def test_the_deadline_says_what_was_awaited(live, changed_ns, states, next_hops, awaited):
-    convergence = Convergence(PAIR, live, changed_ns)
+    convergence = Convergence(PAIR, live, ROUTED, changed_ns)
     assert awaited in convergence.pending(LinkState(states), next_hops, 100 * SECOND)
     with pytest.raises(LabError, match=awaited):
         convergence.pending(LinkState(states), next_hops, 121 * SECOND)

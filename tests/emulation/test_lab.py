@@ -1,27 +1,23 @@
-"""One lab on a real SRv6 kernel, shared by all of these tests. Each leaves it as it found it."""
+"""One lab on a real SRv6 kernel, with FRR, shared by all of these tests."""
 
 import json
 import sys
 from collections import defaultdict
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
-from command import COMMAND, pace6
-from reference import Ospf
+from command import COMMAND
 from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 
 from pace6.emulation import plan
 from pace6.emulation.checks import Measured
-from pace6.emulation.experiment import read_experiment
-from pace6.emulation.lab import PROBES, Lab
-from pace6.emulation.machine.host import Backend
+from pace6.emulation.lab import PROBES
+from pace6.emulation.next_hops import ospf_next_hops
 
 pytestmark = pytest.mark.lab
 
-NETWORK = Path(__file__).with_name("network.yaml")
 WEST = "Zürich $(reboot); [red]"
 # The cost, the configured delay, and each link crossed with the router that sends on it.
 EXPECTED = {
@@ -32,16 +28,21 @@ EXPECTED = {
 }
 
 
-@pytest.fixture(scope="module")
-def lab():
-    experiment = read_experiment(NETWORK)
-    with Lab(experiment.topology, experiment.policies, Backend.QEMU) as lab:
-        yield lab
+@pytest.fixture
+def testbed(pace6_lab):
+    return pace6_lab("network.yaml", backend="qemu")
+
+
+@pytest.fixture
+def lab(testbed):
+    return testbed._lab
 
 
 @pytest.fixture
 def decisions(lab):
-    return {decision.policy.name: decision for decision in lab.deploy()}
+    deployed = {decision.policy.name: decision for decision in lab.deploy()}
+    lab.controller.pause()
+    return deployed
 
 
 def router(lab, name):
@@ -99,13 +100,15 @@ def test_agents_report_the_costs_and_areas_that_frr_runs_with(lab):
     assert directions(lab.controller.link_state().topology) == directions(lab.topology)
 
 
-def test_frr_forwards_only_where_the_model_says(lab):
-    ospf, names = Ospf(lab.topology), lab.topology.routers
-    for source, table in zip(names, lab.connection.call("routes_to_locators"), strict=True):
-        for target, interfaces in zip(names, table, strict=True):
-            if source != target:
-                allowed = {plan.link_interface(hop[0]) for hop in ospf.next_hops(source, target)}
-                assert interfaces and set(interfaces) <= allowed, (source, target)
+def assert_frr_is_within_the_static_routes(lab):
+    static = ospf_next_hops(lab.topology, lab.conditions.live)
+    for frr_table, table in zip(lab.connection.call("routes_to_locators"), static, strict=True):
+        for frr_hops, hops in zip(frr_table, table, strict=True):
+            assert set(frr_hops) <= set(hops) and bool(frr_hops) == bool(hops), (frr_table, table)
+
+
+def test_frrs_next_hops_are_among_the_static_routes(lab):
+    assert_frr_is_within_the_static_routes(lab)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -220,31 +223,28 @@ def test_the_guest_has_no_way_out_and_nothing_listens_on_tcp(lab):
     assert execute(lab, router(lab, "A"), "stat", "-c%a %U", "/run/controller.sock") == "600 root\n"
 
 
-def run_steps(lab, monkeypatch, tmp_path, steps):
-    """`pace6 run` on the shared lab, with only the policy that ends in an adjacency."""
-    file = tmp_path / "experiment.yaml"
-    policy = "{name: last-adjacency, from: A, to: D, max_delay: 1.5ms}"
-    file.write_text(f"topology: {json.dumps(str(NETWORK))}\npolicies: [{policy}]\nsteps: {steps}")
-    monkeypatch.setattr(lab, "policies", lab.policies[1:2])
-    monkeypatch.setattr("pace6.emulation.lab.Lab", lambda *_: nullcontext(lab))
-    return pace6("run", file, "--json")
+def test_a_link_slowed_behind_the_controllers_back_is_violated(testbed):
+    before = testbed.verify()["last-adjacency"]
+    impacts = testbed.change("set_delay: {ends: [A, C], delay: 1.4ms, reroute: false}")
+    after = testbed.verify()["last-adjacency"]
+    assert (before.verdict, after.verdict) == ("met", "violated")
+    assert after.predicted_delay_us == before.predicted_delay_us < 1500
+    assert 1700 <= after.measured.min_us <= after.measured.max_us <= 1800
+    impact = impacts["last-adjacency"]
+    assert (impact.recovered, impact.lost) == (False, 0)
+    assert impact.out_of_bound_us > 0.9 * impact.sent * impact.interval_us
 
 
-def test_a_link_slowed_behind_the_controllers_back_is_violated(lab, monkeypatch, tmp_path):
-    slow = "set_delay: {ends: [A, C], delay: 1.4ms, reroute: false}"
-    mend = "set_delay: {ends: [A, C], delay: 1ms}"
-    outcome = run_steps(lab, monkeypatch, tmp_path, f"[verify, {slow}, verify, {mend}]")
-    before, after = outcome.json["checks"]
-    assert (outcome.status, before["verdict"], after["verdict"]) == (1, "met", "violated")
-    assert after["predicted_delay_us"] == before["predicted_delay_us"] < 1500
-    assert 1700 <= after["measured"]["min_us"] <= after["measured"]["max_us"] <= 1800
-
-
-def test_a_policy_moves_after_a_failure_and_moves_back(lab, monkeypatch, tmp_path):
-    steps = "[link_down: [C, A], verify, link_up: [A, C], verify]"
-    outcome = run_steps(lab, monkeypatch, tmp_path, steps)
-    checks = [(check["verdict"], check["cost"]) for check in outcome.json["checks"]]
-    assert (outcome.status, checks) == (0, [("met", 10), ("met", 4)])
+def test_frr_follows_a_new_cost_and_a_router_that_fails(testbed, lab):
+    testbed.change("set_cost: {ends: [A, C], cost: 4}")
+    assert testbed.verify()["last-adjacency"].cost == 7
+    assert_frr_is_within_the_static_routes(lab)
+    impact = testbed.change("router_down: C")["last-adjacency"]
+    assert impact.lost > 0 and impact.recovered
+    checks = testbed.verify()
+    assert (checks["last-adjacency"].verdict, checks["last-adjacency"].cost) == ("met", 10)
+    assert (checks["ecmp-at-head-end"].verdict, checks["ecmp-at-head-end"].igp) == ("infeasible", None)
+    assert_frr_is_within_the_static_routes(lab)
 
 
 def test_a_link_cut_behind_the_controllers_back_loses_the_probes(lab, decisions):
