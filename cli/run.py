@@ -84,7 +84,9 @@ def run(
         raise InputError("--seed goes with --campaign")
     if (pcap or junit) and not output:
         raise InputError(f"{'--pcap' if pcap else '--junit'} needs a directory: give --output")
-    if report and not (output and report.parent == output and report.suffix == ".html"):
+    if report and output and report.parent.absolute() == output.absolute():
+        raise InputError(f"--report: {output} has its own report.html")
+    if report:
         check_report_path(report, file)
 
     from ..emulation.campaign import draw_policies

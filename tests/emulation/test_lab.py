@@ -243,7 +243,10 @@ def test_frr_follows_a_new_cost_and_a_router_that_fails(testbed, lab):
     assert impact.lost > 0 and impact.recovered
     checks = testbed.verify()
     assert (checks["last-adjacency"].verdict, checks["last-adjacency"].cost) == ("met", 10)
-    assert (checks["ecmp-at-head-end"].verdict, checks["ecmp-at-head-end"].igp) == ("infeasible", None)
+    assert (checks["ecmp-at-head-end"].verdict, checks["ecmp-at-head-end"].igp) == (
+        "infeasible",
+        None,
+    )
     assert_frr_is_within_the_static_routes(lab)
 
 
