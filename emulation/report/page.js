@@ -40,11 +40,12 @@ function listRow(check) {
   const tone = check.verdict ?? "pace6";
   const short = (us) => (us === null ? "–" : (us / 1000).toFixed(2));
   const bound = check.max_delay_us === null ? "" : ` of ${short(check.max_delay_us)}`;
+  const size = check.segments.length ? counted(check.segments.length, "segment") : "";
   const row = button(
     check,
     element("b", "", nameOf(check)),
     element("span", tone, check.verdict ?? `cost ${check.cost}`),
-    element("small", "", hasLab ? `${check.source} → ${check.destination}` : counted(check.segments.length, "segment")),
+    element("small", "", hasLab ? `${check.source} → ${check.destination}` : size),
     element("small", "", `${short(delay)}${bound} ms`),
   );
   if (check.max_delay_us) {
