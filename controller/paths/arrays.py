@@ -17,8 +17,10 @@ NONE = -1
 
 def record(wide: str, narrow: str = "") -> np.dtype[np.void]:
     """A row type with these 64-bit and 32-bit fields."""
-    fields = [(name, np.int64) for name in wide.split()]
-    return np.dtype(fields + [(name, np.int32) for name in narrow.split()], align=True)
+    fields: list[tuple[str, type]] = [(name, np.int64) for name in wide.split()]
+    fields += [(name, np.int32) for name in narrow.split()]
+    # As `np.record`, so that kernels also run uncompiled, under NUMBA_DISABLE_JIT=1.
+    return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 # One direction of a link, or a segment. Its `link` is NONE if it is a node segment.

@@ -104,7 +104,7 @@ _SPREAD = -1
 
 @inlined
 def _tag(parent: int, link: int) -> int:
-    return (link - INHERITED) << _HALF | parent
+    return int(np.int64(link) - INHERITED << _HALF | parent)
 
 
 @inlined
@@ -204,7 +204,7 @@ def _cross(
                     _propose(space, limits, end, label.delay + delay, label.cost + cost, tag)
         for side, gate in enumerate(gates):
             span = kept.spans[first_front + gate]
-            for step in range(span.start + 1, span.start + span.size):
+            for step in range(span.start + 1, span.start + span.length):
                 winner = kept.steps[step]
                 if winner.tag != _SPREAD:
                     for member in members:
@@ -251,11 +251,11 @@ def _gather(space: Workspace, limits: Limits, member: Member) -> int:
         for other in range(member.team_size):
             span = space.team_spans[other, router]
             if other != member.rank:
-                for step in range(span.start + 1, span.start + span.size):
+                for step in range(span.start + 1, span.start + span.length):
                     point = space.team_steps[other, step]
                     offer(space.fresh, router, point.delay, point.cost, point.tag, limits.grain)
-                span.size = 1
-        count += space.fresh.spans[router].size - 1
+                span.length = 1
+        count += space.fresh.spans[router].length - 1
     return count
 
 
@@ -271,9 +271,9 @@ def _settle(space: Workspace, depth: int, member: Member) -> bool:
         return False
     for router in team.share(member, len(space.last_label)):
         span = space.fresh.spans[router]
-        if span.size == 1:
+        if span.length == 1:
             continue
-        for step in range(span.start + 1, span.start + span.size):
+        for step in range(span.start + 1, span.start + span.length):
             point, label = space.fresh.steps[np.uint64(step)], space.labels[np.uint64(count)]
             label.delay, label.cost = point.delay, point.cost
             label.parent, label.link = point.tag & _LOW_HALF, (point.tag >> _HALF) + INHERITED

@@ -55,6 +55,8 @@ def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
 
 
 def _cached(function: _Function, **options: Any) -> _Function:
+    if _settings.DISABLE_JIT:
+        return function
     compiled: Any = njit(**_ALWAYS, **options)(function)
     users_choice = _settings.CACHE_DIR
     _settings.CACHE_DIR = _cache_directory(users_choice)

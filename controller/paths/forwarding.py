@@ -1,8 +1,8 @@
 """Between segment lists and links: the paper's encoding, and its inverse."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from .routing import Routers
 from .spf import COST, DELAY, METRIC
 
 MAX_HOPS = 1000
+
+_TARGETS_AT_ONCE = 256
 
 
 class Forwarding:
@@ -62,6 +64,28 @@ class Forwarding:
         else:
             area = layout.areas[layout.home[router]]
         return area, int(area.routers.searchsorted(router))
+
+
+def weigh_node_segments(
+    network: Network, pairs: Iterable[tuple[str, str]]
+) -> dict[tuple[str, str], tuple[int, int]]:
+    """The delay and cost of each that arrives. Far faster than one `Forwarding` for each."""
+    layout, pairs = network.layout, list(dict.fromkeys(pairs))
+    ends = np.fromiter(map(network.topology.index, chain.from_iterable(pairs)), np.int64)
+    sources, targets = ends[::2], ends[1::2]
+    weights = np.empty((2, len(pairs)), np.int64)
+    # Groups share the targets' area, and have few enough targets for a small table.
+    groups = layout.home[targets] * len(layout.home) + targets // _TARGETS_AT_ONCE
+    order = groups.argsort()
+    for group in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if pairs else ():
+        aims, rows = np.unique(targets[group], return_inverse=True)
+        routes = Routers(layout.backbone, layout.areas[layout.home[targets[group[0]]]], aims)
+        for number in np.unique(source_homes := layout.home[sources[group]]):
+            area, own = layout.areas[number], source_homes == number
+            table = routes.from_area(area)[: COST + 1]
+            weights[:, group[own]] = table[:, rows[own], area.local(sources[group[own]])]
+    found = zip(pairs, zip(*weights.tolist(), strict=True), strict=True)
+    return {pair: weight for pair, weight in found if weight[DELAY] < UNREACHABLE}
 
 
 def expand(network: Network, segment: Segment) -> list[Segment]:

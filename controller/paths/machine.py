@@ -1,40 +1,55 @@
-"""Processor instructions that Numba has no words for."""
+"""Processor instructions that Numba has no words for. The bodies run only without compiling."""
 
-from collections.abc import Callable
-from typing import Any, cast
+import os
+import threading
+from typing import Any
 
+from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
 
 from .arrays import Ints
 
-
-@intrinsic
-def _pick(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        choice = builder.select(*arguments)
-        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return choice
-
-    return types.int64(types.boolean, types.int64, types.int64), generate
+_adding = threading.Lock()
 
 
-pick = cast(Callable[[bool, int, int], int], _pick)
-"""The second argument if the first holds, or else the third, with no jump to mispredict."""
+def pick(condition: bool, if_true: int, if_false: int) -> int:
+    """With no jump to mispredict. LLVM turns any plain way to write this into one."""
+    return if_true if condition else if_false
 
 
-@intrinsic
-def _atomic_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        numbers = context.make_array(array)(context, builder, arguments[0]).data
-        return builder.atomic_rmw(
-            "add", builder.gep(numbers, [arguments[1]]), arguments[2], "seq_cst"
-        )
-
-    return types.int64(array, types.int64, types.int64), generate
+def atomic_add(numbers: Ints, index: int, amount: int) -> int:
+    """Returns what the place held. Other threads then see all of this one's earlier writes."""
+    with _adding:
+        numbers[index] += amount
+        return numbers[index] - amount
 
 
-atomic_add = cast(Callable[[Ints, int, int], int], _atomic_add)
-"""Add to `array[index]`, and return what it held. Other threads then see all earlier writes."""
+def let_others_run() -> int:
+    os.sched_yield()
+    return 0
 
-let_others_run = cast(Callable[[], int], types.ExternalFunction("sched_yield", types.int32()))
+
+type_callable(pick)(lambda _: lambda condition, if_true, if_false: types.int64)
+type_callable(atomic_add)(lambda _: lambda numbers, index, amount: types.int64)
+type_callable(let_others_run)(lambda _: lambda: types.int32)
+
+
+@lower_builtin(pick, types.boolean, types.int64, types.int64)
+def _compile_pick(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    choice = builder.select(*arguments)
+    choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return choice
+
+
+@lower_builtin(atomic_add, types.Array, types.int64, types.int64)
+def _compile_atomic_add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    numbers = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.atomic_rmw("add", builder.gep(numbers, [arguments[1]]), arguments[2], "seq_cst")
+
+
+@lower_builtin(let_others_run)
+def _compile_let_others_run(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    function = ir.FunctionType(ir.IntType(32), [])
+    return builder.call(cgutils.get_or_insert_function(builder.module, function, "sched_yield"), [])

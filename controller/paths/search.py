@@ -86,7 +86,7 @@ def _attempt(problem: Problem, limits: Limits, spaces: list[Workspace], workers:
 
 
 def _longest_delay(fronts: Stairs) -> int:
-    return int(fronts.steps["delay"][fronts.spans["start"] + fronts.spans["size"] - 1].max())
+    return int(fronts.steps["delay"][fronts.spans["start"] + fronts.spans["length"] - 1].max())
 
 
 def _workspaces(problem: Problem, limits: Limits, room: int, team_size: int) -> list[Workspace]:

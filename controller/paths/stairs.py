@@ -15,7 +15,7 @@ from .machine import pick
 
 STEP = record("delay cost tag")
 # Where a front's steps lie.
-SPAN = record("", "start size room")
+SPAN = record("", "start length room")
 # The steps that one thread may hand to growing fronts, and the most that it gives to one.
 SPARE = record("start stop largest is_full")
 
@@ -33,7 +33,7 @@ class Stairs(NamedTuple):
 def clear(stairs: Stairs, fronts: range) -> None:
     for front in fronts:
         span = stairs.spans[front]
-        span.start, span.size, span.room = front * FIRST_ROOM, 1, FIRST_ROOM
+        span.start, span.length, span.room = front * FIRST_ROOM, 1, FIRST_ROOM
         stairs.steps[span.start].delay, stairs.steps[span.start].cost = NONE, UNREACHABLE
 
 
@@ -47,7 +47,7 @@ def is_full(stairs: Stairs) -> bool:
 def _last_within(stairs: Stairs, front: int, delay: int) -> int:
     """The last step that is no slower. Unsigned indices spare the test for negative ones."""
     span = stairs.spans[np.uint64(front)]
-    low, size = span.start + 0, span.size + 0
+    low, size = span.start + 0, span.length + 0
     while True:
         # Three halvings at a time, needed or not: the end of a shorter loop is hard to predict.
         for _ in range(3):
@@ -68,7 +68,7 @@ def covers(stairs: Stairs, front: int, delay: int, cost: int) -> bool:
 def is_past_the_end(stairs: Stairs, front: int, delay: int, cost: int) -> bool:
     """Whether the cheapest point covers this one: a test with no search."""
     span = stairs.spans[np.uint64(front)]
-    cheapest = stairs.steps[np.uint64(span.start + span.size - 1)]
+    cheapest = stairs.steps[np.uint64(span.start + span.length - 1)]
     return (cheapest.delay <= delay) & (cheapest.cost <= cost)
 
 
@@ -80,7 +80,7 @@ def _make_room(stairs: Stairs, front: int, size: int) -> bool:
         if size > room or spare.start + room > spare.stop:
             spare.is_full = 1
             return False
-        for step in range(span.size):
+        for step in range(span.length):
             stairs.steps[spare.start + step] = stairs.steps[span.start + step]
         span.start, span.room = spare.start, room
         spare.start += room
@@ -90,9 +90,9 @@ def _make_room(stairs: Stairs, front: int, size: int) -> bool:
 @inlined
 def _close_gap(stairs: Stairs, front: int, start: int, stop: int) -> None:
     span = stairs.spans[front]
-    for step in range(stop, span.start + span.size):
+    for step in range(stop, span.start + span.length):
         stairs.steps[np.uint64(step - stop + start)] = stairs.steps[np.uint64(step)]
-    span.size -= stop - start
+    span.length -= stop - start
 
 
 @inlined
@@ -111,22 +111,22 @@ def offer(stairs: Stairs, front: int, delay: int, cost: int, tag: int, grain: in
         return
     place = last + (faster.delay < delay)
     stop = place
-    while stop < span.start + span.size and steps[np.uint64(stop)].cost >= cost:
+    while stop < span.start + span.length and steps[np.uint64(stop)].cost >= cost:
         stop += 1
     if stop == place:
         place -= span.start
-        if not _make_room(stairs, front, span.size + 1):
+        if not _make_room(stairs, front, span.length + 1):
             return
         place += span.start
-        for step in range(span.start + span.size, place, -1):
+        for step in range(span.start + span.length, place, -1):
             steps[np.uint64(step)] = steps[np.uint64(step - 1)]
-        span.size += 1
+        span.length += 1
     elif stop > place + 1:
         _close_gap(stairs, front, place + 1, stop)
     new = steps[np.uint64(place)]
     new.delay, new.cost, new.tag = delay, cost, tag
     if grain > 1:
-        fastest, slowest = span.start + 1, span.start + span.size - 1
+        fastest, slowest = span.start + 1, span.start + span.length - 1
         for step in range(min(place + 1, slowest - 1), max(place - 2, fastest), -1):
             if steps[step].delay // grain == steps[step + 1].delay // grain:
                 _close_gap(stairs, front, step, step + 1)
@@ -136,12 +136,12 @@ def offer(stairs: Stairs, front: int, delay: int, cost: int, tag: int, grain: in
 def absorb(stairs: Stairs, other: Stairs, front: int) -> None:
     """Move all points of `other`'s front to ours, which covers none of them. Tags are not kept."""
     steps, span, added = stairs.steps, stairs.spans[front], other.spans[front]
-    if not _make_room(stairs, front, span.size + added.size - 1):
+    if not _make_room(stairs, front, span.length + added.length - 1):
         return
     # Merged from the back, by delay and then cost; then one pass drops what is covered.
-    ours, stop = span.start + span.size - 1, span.start + span.size + added.size - 1
+    ours, stop = span.start + span.length - 1, span.start + span.length + added.length - 1
     place = stop
-    for step in range(added.start + added.size - 1, added.start, -1):
+    for step in range(added.start + added.length - 1, added.start, -1):
         new = other.steps[np.uint64(step)]
         while steps[np.uint64(ours)].delay >= new.delay:
             place -= 1
@@ -154,4 +154,4 @@ def absorb(stairs: Stairs, other: Stairs, front: int) -> None:
         cost = steps[np.uint64(step)].cost
         steps[np.uint64(place)] = steps[np.uint64(step)]
         place, least_cost = place + (cost < least_cost), min(cost, least_cost)
-    span.size, added.size = place - span.start, 1
+    span.length, added.length = place - span.start, 1
