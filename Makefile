@@ -10,7 +10,7 @@ demo: $(READY)
 # The accuracy tests need the instruction-counted clock, so they use QEMU on every machine.
 test: lint
 	$(BIN)/pace6 doctor --fix --backend qemu
-	sh tests/support/install-browser.sh $(BIN)/python
+	sh tests/support/install-tools.sh $(BIN)/python
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(READY)
@@ -26,7 +26,7 @@ benchmark: $(READY)
 stubs: $(READY)
 	out=$$(mktemp -d) && \
 	$(BIN)/python -P -m grpc_tools.protoc -Ipace6/proto=proto --python_out=$$out --pyi_out=$$out \
-		--grpc_python_out=$$out pace6/proto/v1/agent.proto && \
+		--grpc_python_out=$$out pace6/proto/v1/agent.proto pace6/proto/v1/policy.proto && \
 	cp $$out/pace6/proto/v1/* proto/v1/ && rm -r $$out
 
 $(READY): pyproject.toml

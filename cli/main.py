@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how each kind of failure ends the process."""
 
+import os
 import signal
 import sys
 from importlib import import_module
@@ -10,7 +11,19 @@ import typer
 from ..controller.errors import ControllerError
 from ..emulation.errors import LabError
 from ..topologies import InputError
-from . import all_paths, doctor, encode, paths, report, run, topology
+from . import (
+    all_paths,
+    doctor,
+    encode,
+    lab,
+    paths,
+    policy,
+    report,
+    run,
+    services,
+    topology,
+    watching,
+)
 from .status import Status
 
 app = typer.Typer(
@@ -25,8 +38,12 @@ app = typer.Typer(
 )
 for command in (run.demo, run.run, paths.paths, all_paths.all_paths, encode.encode, doctor.doctor):
     app.command()(command)
-app.command()(report.report)
-app.add_typer(topology.app, name="topology")
+for command in (report.report, services.controller, services.agent, services.certs):
+    app.command()(command)
+for command in (watching.verify, watching.routers, watching.events):
+    app.command()(command)
+for name, group in (("topology", topology), ("lab", lab), ("policy", policy)):
+    app.add_typer(group.app, name=name)
 
 
 def _show_version(wanted: bool) -> None:
@@ -45,6 +62,8 @@ def _options(
 
 
 def main() -> None:
+    # gRPC's own log repeats each failure that we report.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     for number in (signal.SIGTERM, signal.SIGHUP):
         # As an exception, so that a lab is taken down in order. `nohup` stays in force.
         if signal.getsignal(number) is signal.SIG_DFL:

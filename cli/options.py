@@ -8,6 +8,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from ..emulation.machine.host import Backend
+from ..emulation.plan import Routing
 from ..topologies import InputError
 from ..topologies.values import parse_bound
 
@@ -42,6 +43,9 @@ MaxDelay = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 BackendChoice = Annotated[
     Backend, typer.Option("--backend", help="Run the lab on this kernel, or in a QEMU guest.")
+]
+RoutingChoice = Annotated[
+    Routing, typer.Option(help="Run FRR's OSPFv3, or write the routes that it would choose.")
 ]
 
 

@@ -10,7 +10,7 @@ from ..emulation.limits import MAX_POLICIES
 from ..emulation.machine.host import Backend
 from ..emulation.plan import Routing
 from ..topologies import InputError, ReadOptions
-from .options import BackendChoice, File, Json, MaxDelay, blame
+from .options import BackendChoice, File, Json, MaxDelay, RoutingChoice, blame
 from .output import note
 from .reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
 from .report import ReportFlag, check_report_path
@@ -59,9 +59,7 @@ def run(
         int | None,
         typer.Option(min=0, max=2**32 - 1, metavar="S", help="Of the campaign; by default 0."),
     ] = None,
-    routing: Annotated[
-        Routing, typer.Option(help="Run FRR's OSPFv3, or write the routes that it would choose.")
-    ] = Routing.FRR,
+    routing: RoutingChoice = Routing.FRR,
     output: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Keep results, samples, logs and the report here."),

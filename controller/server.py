@@ -1,44 +1,64 @@
 """A running controller, for callers that know nothing of asyncio."""
 
 import asyncio
+import os
+import socket as sockets
+import stat
 import threading
-from collections.abc import Coroutine, Sequence
-from contextlib import ExitStack
-from ipaddress import IPv6Network
+from collections.abc import Callable, Coroutine, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
-from urllib.parse import quote
 
 import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
 
+from ..proto.transport import server_options, socket_address
 from ..proto.v1.agent_pb2_grpc import add_AgentServiceServicer_to_server
+from ..proto.v1.policy_pb2_grpc import add_PolicyServiceServicer_to_server
+from . import metrics
 from .agent_service import AgentService
 from .errors import ControllerError
 from .link_state import LinkState
-from .policy import Decision, Policy, decide
+from .loop import ClosedLoop
+from .policy import Decision, Policy, check_together, checked
+from .policy_service import PolicyService
+from .settings import Settings
+from .status import state_of
+from .store import Store
+from .watch import Watch
 
 _MAX_SOCKET_PATH_BYTES = 107
+_SERVICES = ("pace6.v1.AgentService", "pace6.v1.PolicyService")
 _Result = TypeVar("_Result")
 
 
 class Controller:
-    """Serves agents on a Unix socket, whose directory must be closed to other users."""
+    """Serves on a Unix socket, whose directory must be closed to other users."""
 
-    def __init__(self, socket: Path) -> None:
-        if socket.parent.stat().st_mode & 0o077:
-            raise ControllerError(f"other users can enter {socket.parent}: give it mode 700")
-        if len(bytes(socket)) > _MAX_SOCKET_PATH_BYTES:
-            raise ControllerError(f"{socket} is too long a path for a socket")
-        self._service = AgentService()
-        self._loop = asyncio.new_event_loop()
-        thread = threading.Thread(target=self._loop.run_forever, daemon=True)
-        thread.start()
+    def __init__(self, socket: Path, settings: Settings | None = None) -> None:
+        settings = settings or Settings()
+        self._asyncio = asyncio.new_event_loop()
+        thread = threading.Thread(target=self._asyncio.run_forever, daemon=True)
         with ExitStack() as stack:
-            stack.callback(self._loop.close)
+            stack.callback(self._asyncio.close)
+            store = stack.enter_context(closing(Store(settings.database)))
+            _check_socket(socket)
+            self._loop = stack.enter_context(closing(ClosedLoop(store, settings)))
+            self._watch = Watch(self._loop)
+            thread.start()
             stack.callback(thread.join)
-            stack.callback(self._loop.call_soon_threadsafe, self._loop.stop)
-            server = self._run(self._listen(socket))
-            stack.callback(lambda: self._run(_stop(server)))
+            stack.callback(self._asyncio.call_soon_threadsafe, self._asyncio.stop)
+            # Kept past its loop's end: gRPC closes a socket of that loop when the server is freed.
+            self._server = self._run(self._listen(socket, settings))
+            stack.callback(lambda: self._run(_stop(self._server)))
+            if settings.metrics and settings.credentials:
+                read = partial(self._call, partial(metrics.collect, self._loop, self._watch))
+                stack.enter_context(metrics.serving(settings.metrics, settings.credentials, read))
+            self._working = self._start(self._work())
             self._cleanup = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -47,35 +67,99 @@ class Controller:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
+    def serve_for_ever(self) -> None:
+        """Raises whatever stops the loop."""
+        self._working.result()
+
     def link_state(self) -> LinkState:
-        return LinkState(self._run(self._service.reports()))
+        """As the attached agents measure it now."""
+        return self._call(self._loop.routers.measured)
 
     def deploy(self, policies: Sequence[Policy]) -> list[Decision]:
-        """Make these the network's only policies, on the link state of this moment.
+        """Make these the only policies, decided anew on this moment's measurements, undamped.
 
-        A policy with no feasible list gets no route, so its traffic follows the IGP.
+        Returns when the kernels hold their routes. The closed loop then goes on from there.
         """
-        link_state = self.link_state()
-        decisions = decide(link_state, policies)
-        routes: dict[str, dict[str, Sequence[str]]] = {name: {} for name in link_state.routers}
-        for decision in decisions:
-            for prefix in decision.policy.prefixes if decision.path else ():
-                routes[decision.policy.head_end][str(IPv6Network(prefix))] = decision.sids
-        self._run(self._service.install(routes))
-        return decisions
+        return self._run(self._deploy(policies))
 
-    async def _listen(self, socket: Path) -> grpc.aio.Server:
-        server = grpc.aio.server()
-        add_AgentServiceServicer_to_server(self._service, server)
+    def pause(self) -> None:
+        """Change no route until the next `deploy`."""
+        self._call(lambda: setattr(self._loop, "is_paused", True))
+
+    async def _deploy(self, given: Sequence[Policy]) -> list[Decision]:
+        loop, policies = self._loop, list(map(checked, given))
+        check_together(policies)
+        async with loop.writing:
+            head_ends = {policy.head_end for policy in (*loop.policies.values(), *policies)}
+            loop.routers.drop_damping()
+            await loop.commit(dict.fromkeys(loop.policies) | {p.name: p for p in policies})
+        loop.resume()
+        await loop.wait_until(
+            lambda: self._working.done() or all(map(loop.is_settled, head_ends)),
+            loop.settings.stale_seconds,
+        )
+        if self._working.done():
+            self._working.result()
+        for policy in policies:
+            state, detail = state_of(loop, policy)
+            if state == "failed":
+                raise ControllerError(detail)
+            outcome = loop.outcomes.get(policy.name)
+            if not outcome or (outcome.choice and loop.routers.is_stale(policy.head_end)):
+                raise ControllerError(f"the agent of {policy.head_end} does not answer")
+        choices = [loop.outcomes[policy.name].choice for policy in policies]
+        return await loop.think(lambda: list(map(loop.planner.chooser.decision, given, choices)))
+
+    async def _work(self) -> None:
+        jobs = self._loop.run(), self._loop.keep_house()
+        await asyncio.gather(*jobs, self._watch.run(self._loop.settings.probe_seconds))
+
+    async def _listen(self, socket: Path, settings: Settings) -> grpc.aio.Server:
+        server = grpc.aio.server(options=server_options(over_tcp=bool(settings.listen)))
+        add_AgentServiceServicer_to_server(AgentService(self._loop), server)
+        add_PolicyServiceServicer_to_server(PolicyService(self._loop, self._watch), server)
+        health_service: Any = health.aio.HealthServicer()  # pyright: ignore[reportAttributeAccessIssue]
+        health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
+        for name in _SERVICES:
+            await health_service.set(name, health_pb2.HealthCheckResponse.SERVING)
+        names = (*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME)
+        reflection.enable_server_reflection(names, server)
+        place = socket
         try:
-            server.add_insecure_port(f"unix:{quote(bytes(socket))}")
+            server.add_insecure_port(socket_address(socket))
+            if (place := settings.listen) and (own := settings.credentials):
+                pair = [(own.key, own.certificate)]
+                tls = grpc.ssl_server_credentials(pair, own.authority, require_client_auth=True)
+                server.add_secure_port(place, tls)
         except RuntimeError:
-            raise ControllerError(f"cannot listen on {socket}") from None
+            raise ControllerError(f"cannot listen on {place}") from None
         await server.start()
         return server
 
+    def _start(self, job: Coroutine[Any, Any, _Result]) -> Future[_Result]:
+        return asyncio.run_coroutine_threadsafe(job, self._asyncio)
+
     def _run(self, job: Coroutine[Any, Any, _Result]) -> _Result:
-        return asyncio.run_coroutine_threadsafe(job, self._loop).result()
+        return self._start(job).result()
+
+    def _call(self, function: Callable[[], _Result]) -> _Result:
+        async def call() -> _Result:
+            return function()
+
+        return self._run(call())
+
+
+def _check_socket(socket: Path) -> None:
+    folder = socket.parent.stat()
+    if folder.st_mode & 0o077 or folder.st_uid != os.geteuid():
+        raise ControllerError(f"other users can enter {socket.parent}: own it, with mode 700")
+    if len(bytes(socket)) > _MAX_SOCKET_PATH_BYTES:
+        raise ControllerError(f"{socket} is too long a path for a socket")
+    if socket.exists():
+        # gRPC would remove a socket that is in use.
+        with sockets.socket(sockets.AF_UNIX) as trial:
+            if not stat.S_ISSOCK(socket.stat().st_mode) or not trial.connect_ex(str(socket)):
+                raise ControllerError(f"{socket} is in use")
 
 
 async def _stop(server: grpc.aio.Server) -> None:

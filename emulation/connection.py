@@ -18,7 +18,7 @@ _CALL_TIMEOUT_SECONDS = 1200
 
 
 class LabConnection:
-    """Calls the methods of `inside.worker.Worker`. Use it on the thread that entered it."""
+    """Calls the methods of `inside.worker.Worker`. It ends with the thread that made it."""
 
     def __init__(
         self,
@@ -29,6 +29,7 @@ class LabConnection:
         log: Path | None = None,
     ) -> None:
         self._log = log or run_directory / "lab.log"
+        self._turn = threading.Lock()
         with ExitStack() as stack:
             trunk, labs_trunk = socket.socketpair()
             self._control, relays_control = socket.socketpair()
@@ -57,11 +58,12 @@ class LabConnection:
 
     def call(self, method: str, **arguments: Any) -> Any:
         try:
-            self._control.sendall(json.dumps([method, arguments]).encode() + b"\n")
-            line = self._answers.readline()
+            with self._turn:
+                self._control.sendall(json.dumps([method, arguments]).encode() + b"\n")
+                line = self._answers.readline()
         except TimeoutError:
             raise self._failure(f"did not answer in {_CALL_TIMEOUT_SECONDS} s") from None
-        except OSError:
+        except (OSError, ValueError):
             line = b""
         if not line.endswith(b"\n"):
             raise self._failure("stopped")

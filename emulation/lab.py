@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 from ..controller.paths.loading import load_kernels
 from ..controller.policy import Decision, Policy
 from ..controller.server import Controller
+from ..controller.settings import Settings
 from ..topologies import Topology
 from ..topologies.areas import locator_areas
 from ..topologies.model import DEFAULT_MSD
@@ -44,10 +45,11 @@ class LinkDelay(NamedTuple):
 
 
 class Lab:
-    """Boots, and returns once the network has settled. Use it on one thread, in a `with` block.
+    """Boots, and returns once the network has settled. Use it in a `with` block.
 
     Each policy steers an address of its own, on a host behind its endpoint. The lab's own output,
     which in QEMU is the guest's console, goes to `log`.
+    `socket` and `settings` are the controller's.
     """
 
     def __init__(
@@ -59,6 +61,9 @@ class Lab:
         *,
         routing: Routing = Routing.FRR,
         log: Path | None = None,
+        socket: Path | None = None,
+        settings: Settings | None = None,
+        hosts_everywhere: bool = False,
     ) -> None:
         self.topology = topology
         self.routing = routing
@@ -74,8 +79,10 @@ class Lab:
             replace(policy, prefixes=(*policy.prefixes, f"{self.addresses[policy.name]}/128"))
             for policy in policies
         ]
+        ends = {end for policy in policies for end in (policy.head_end, policy.endpoint)}
+        self.routers_with_hosts = set(topology.routers) if hosts_everywhere else ends
         with ExitStack() as stack:
-            self._boot(stack, log)
+            self._boot(stack, log, socket, settings)
             self._cleanup = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -178,14 +185,16 @@ class Lab:
             if (address := plan.link_address(number, side)) in measured
         ]
 
-    def _boot(self, stack: ExitStack, log: Path | None) -> None:
+    def _boot(
+        self, stack: ExitStack, log: Path | None, socket: Path | None, settings: Settings | None
+    ) -> None:
         topology, routers = self.topology, self._router_plans()
         in_qemu = self.backend is Backend.QEMU
         self.progress("Booting a guest kernel in QEMU" if in_qemu else "Starting the lab", "")
         try:
             directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pace6-")))
-            socket = directory / "controller.sock"
-            self.controller = stack.enter_context(Controller(socket))
+            self.socket = socket = socket or directory / "controller.sock"
+            self.controller = stack.enter_context(Controller(socket, settings))
             connection = LabConnection(self.backend, len(routers), directory, socket, log)
         except OSError as error:
             raise LabError(f"cannot start the lab: {error}") from None
@@ -207,11 +216,7 @@ class Lab:
 
     def _router_plans(self) -> list[plan.RouterPlan]:
         topology = self.topology
-        hosts = {
-            end: [plan.host_address(topology.index(end))]
-            for policy in self.policies
-            for end in (policy.head_end, policy.endpoint)
-        }
+        hosts = {end: [plan.host_address(topology.index(end))] for end in self.routers_with_hosts}
         for policy in self.policies:
             hosts[policy.endpoint].append(self.addresses[policy.name])
         return [

@@ -4,7 +4,7 @@ from ..topologies import InputError, Topology
 from ..topologies.areas import locator_areas
 from ..topologies.errors import quoted
 from ..topologies.model import MAX_OSPF_COST
-from ..topologies.values import format_delay
+from ..topologies.values import format_delay, parse_amount, parse_delay
 
 MAX_ROUTERS = 100
 MAX_LINKS = 1000
@@ -27,7 +27,7 @@ def check_topology(topology: Topology) -> None:
         )
     for link in topology.links:
         try:
-            check_duration(max(link.delays_us), MAX_DELAY_US, "delay")
+            _check_duration(max(link.delays_us), MAX_DELAY_US, "delay")
             if max(link.costs) > MAX_OSPF_COST:
                 raise InputError(
                     f"the cost {max(link.costs)} is past OSPF's limit of {MAX_OSPF_COST}; "
@@ -38,7 +38,28 @@ def check_topology(topology: Topology) -> None:
     locator_areas(topology)
 
 
-def check_duration(duration_us: int, most_us: int, subject: str) -> int:
+def parse_link_delay(text: str) -> int:
+    return _check_duration(parse_delay(text), MAX_DELAY_US, "delay")
+
+
+def parse_jitter(text: str) -> int:
+    return _check_duration(parse_delay(text), MAX_JITTER_US, "jitter")
+
+
+def parse_wait(text: str) -> int:
+    return _check_duration(parse_delay(text), MAX_WAIT_US, "wait")
+
+
+def parse_loss(text: str) -> float:
+    if not text.strip().endswith("%"):
+        raise InputError(f"{quoted(text)} is not a percentage, such as 0.5%")
+    if (percent := parse_amount(text.strip()[:-1].strip())) > MAX_LOSS_PERCENT:
+        limit = f"a lab's limit of {MAX_LOSS_PERCENT}%"
+        raise InputError(f"the loss {quoted(text)} is past {limit}; take a dead link down")
+    return float(percent)
+
+
+def _check_duration(duration_us: int, most_us: int, subject: str) -> int:
     if duration_us > most_us:
         limit = f"a lab's limit of {most_us // 1000:,} ms"
         raise InputError(f"the {subject} {format_delay(duration_us)} is past {limit}")

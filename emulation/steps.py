@@ -13,7 +13,7 @@ from ..topologies.errors import quoted
 from ..topologies.formats.yaml_document import Schema, scalar
 from ..topologies.formats.yaml_format import Ends, Flag, Name
 from ..topologies.model import MAX_OSPF_COST
-from ..topologies.values import canonical, format_delay, parse_amount, parse_delay, parse_whole
+from ..topologies.values import canonical, format_delay, parse_whole
 from . import limits
 from .checks import Verdict
 from .conditions import Conditions
@@ -60,19 +60,6 @@ class Wait:
 Step = Verify | Change | Wait
 
 
-def _duration(most_us: int, subject: str) -> PlainValidator:
-    return scalar(lambda text: limits.check_duration(parse_delay(text), most_us, subject))
-
-
-def _parse_loss(text: str) -> float:
-    if not text.strip().endswith("%"):
-        raise InputError(f"{quoted(text)} is not a percentage, such as 0.5%")
-    if (percent := parse_amount(text.strip()[:-1].strip())) > limits.MAX_LOSS_PERCENT:
-        limit = f"a lab's limit of {limits.MAX_LOSS_PERCENT}%"
-        raise InputError(f"the loss {quoted(text)} is past {limit}; use link_down for a dead link")
-    return float(percent)
-
-
 def _parse_verdict(value: object) -> Verdict:
     if not isinstance(value, str) or value.strip().lower() not in list(Verdict):
         shown = f", not {quoted(value)}" if isinstance(value, str) else ""
@@ -94,19 +81,19 @@ class _Verify(Schema):
 
 class _SetDelay(Schema):
     ends: Ends
-    delay: Annotated[int, _duration(limits.MAX_DELAY_US, "delay")]
+    delay: Annotated[int, scalar(limits.parse_link_delay)]
     reroute: Flag = True
 
 
 class _SetJitter(Schema):
     ends: Ends
-    jitter: Annotated[int, _duration(limits.MAX_JITTER_US, "jitter")]
+    jitter: Annotated[int, scalar(limits.parse_jitter)]
     reroute: Flag = True
 
 
 class _SetLoss(Schema):
     ends: Ends
-    loss: Annotated[float, scalar(_parse_loss)]
+    loss: Annotated[float, scalar(limits.parse_loss)]
     reroute: Flag = True
 
 
@@ -128,7 +115,7 @@ class StepEntry(Schema):
     set_jitter: _SetJitter | None = None
     set_loss: _SetLoss | None = None
     set_cost: _SetCost | None = None
-    wait: Annotated[int, _duration(limits.MAX_WAIT_US, "wait")] | None = None
+    wait: Annotated[int, scalar(limits.parse_wait)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -155,7 +142,7 @@ def read_step(entry: StepEntry, topology: Topology) -> Step:
 
 def _read_link_change(entry: StepEntry, topology: Topology) -> Change:
     def change(ends: tuple[str, str], what: str, reroute: bool = True, **fields: Any) -> Change:
-        links = _links_between(ends, topology)
+        links = links_between(ends, topology)
         description = f"{'–'.join(ends)} {what}{'' if reroute else ', with no rerouting'}"
         return Change(description, lambda now: now.with_links(links, **fields), reroute)
 
@@ -175,7 +162,7 @@ def _read_link_change(entry: StepEntry, topology: Topology) -> Change:
     return change(ends, "up" if entry.link_up else "down", up=entry.link_up is not None)
 
 
-def _links_between(ends: tuple[str, str], topology: Topology) -> tuple[int, ...]:
+def links_between(ends: tuple[str, str], topology: Topology) -> tuple[int, ...]:
     for end in ends:
         topology.index(end)
     links = tuple(number for number, link in enumerate(topology.links) if {*link.ends} == {*ends})

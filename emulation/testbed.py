@@ -62,8 +62,7 @@ class Testbed:
         """Run a program on a router, or on the host behind it. `stdout` holds both outputs."""
         topology = self._lab.topology
         number = topology.index(router)
-        ends = {end for policy in self._lab.policies for end in (policy.head_end, policy.endpoint)}
-        if host and topology.routers[number] not in ends:
+        if host and topology.routers[number] not in self._lab.routers_with_hosts:
             raise InputError(f"{quoted(router)} has no host, as no policy starts or ends there")
         self._running()
         node = plan.host_node(number) if host else plan.router_node(number)

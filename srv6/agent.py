@@ -2,62 +2,80 @@
 
 import logging
 import queue
+import socket
 import threading
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from ipaddress import IPv6Address, IPv6Network
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import lru_cache
 
 import grpc
 from pyroute2 import NetlinkError
 
+from ..proto.transport import open_channel
 from ..proto.v1 import agent_pb2 as pb
 from ..proto.v1.agent_pb2_grpc import AgentServiceStub
-from .link_delay import LinkDelayMeter
-from .netlink import Kernel
+from .clock import read_clock
+from .config import AgentConfig
+from .link_delay import LinkDelayMeter, Neighbor
+from .netlink import ChangeMonitor, Kernel
 from .ospf import read_ospf
-from .sids import Locator
+from .policy_probes import MAX_PROBES, MAX_TIMEOUT_MS, probe_list
+from .router import Router
+from .sids import MAX_ADJACENCIES
 
 REPORT_SECONDS = 1.0
+# After a start, so many reports are held back while links are not yet measured. They would make
+# the controller move policies off links that work.
+_WARM_UP_REPORTS = 6
+_MAX_WAITING_PROBES = 100
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class AgentConfig:
-    name: str
-    locator: Locator
-    msd: int
-    sid_interface: str
-    """A dummy interface that OSPF advertises the locator from."""
-    ospf_socket: Path
-    controller_socket: Path
 
 
 class Agent:
     """Netlink and all decisions stay on the thread that calls `run`; other threads only queue."""
 
     def __init__(self, config: AgentConfig) -> None:
+        """Raises OSError if the router is not set up."""
         self._config = config
-        self._kernel = Kernel(config.sid_interface)
-        self._meter = LinkDelayMeter()
+        self._check_set_up()
+        self._meter = LinkDelayMeter(config)
+        self._monitor = ChangeMonitor()
+        self._router = Router(config, Kernel(config.sid_interface))
+        self._result = self._router.reconcile()
+        if missing := self._router.missing_sids():
+            cause = self._result.errors.get(missing[0], "the kernel did not keep it")
+            raise OSError(f"cannot install the SID {missing[0]}: {cause}")
         self._inbox: queue.SimpleQueue[pb.ControllerMessage | Exception] = queue.SimpleQueue()
-        self._outbox: queue.SimpleQueue[pb.AgentMessage] = queue.SimpleQueue()
-        # A neighbour keeps its SID across flaps, so that installed lists work again with it.
-        self._end_x_sids: dict[str, str] = {}
-        self._live_next_hops: set[str] = set()
+        self._probes: queue.Queue[pb.Probe] = queue.Queue(_MAX_WAITING_PROBES)
+        self._outbox: queue.SimpleQueue[pb.AgentMessage | None] | None = None
+        self._state: pb.RouterState | None = None
+        self._warm_up = _WARM_UP_REPORTS
 
     def run(self) -> None:
-        """Serve until the controller's stream ends, and raise its error. Routes stay installed."""
-        self._kernel.set_end(self._config.locator.end)
-        self._kernel.set_end_dt6(self._config.locator.end_dt6)
-        self._start(self._meter.run)
-        self._start(self._talk_to_controller)
+        """Serve for ever, with or without a controller. Routes stay when the process ends."""
+        for job in (self._meter.run, self._stay_attached, self._send_probes):
+            self._start(job)
         while True:
-            if state := self._observe():
-                self._outbox.put(pb.AgentMessage(state=state))
+            try:
+                self._state = self._observe()
+            except (OSError, NetlinkError) as error:
+                # The controller then shows this router as stale.
+                self._state = None
+                _warn_once(f"cannot read or mend the router: {error}")
+            if self._state:
+                self._send(pb.AgentMessage(state=self._state))
             self._obey_until(time.monotonic() + REPORT_SECONDS)
+
+    def _check_set_up(self) -> None:
+        interface, address = self._config.sid_interface, self._config.locator.address
+        try:
+            socket.if_nametoindex(interface)
+            with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as trial:
+                trial.bind((address, 0))
+        except OSError:
+            raise OSError(f"there is no dummy interface {interface} with {address}") from None
 
     def _start(self, job: Callable[[], None]) -> None:
         def report_failure() -> None:
@@ -68,12 +86,34 @@ class Agent:
 
         threading.Thread(target=report_failure, daemon=True).start()
 
-    def _talk_to_controller(self) -> None:
-        with grpc.insecure_channel(f"unix:{self._config.controller_socket}") as channel:
-            reports = iter(self._outbox.get, None)
-            for message in AgentServiceStub(channel).Attach(reports, wait_for_ready=True):
+    def _send(self, message: pb.AgentMessage) -> None:
+        # With no controller, or one that does not read, later messages say it all again.
+        if (outbox := self._outbox) and outbox.qsize() < 2 * _MAX_WAITING_PROBES:
+            outbox.put(message)
+
+    def _stay_attached(self) -> None:
+        with open_channel(self._config.controller, self._config.credentials) as channel:
+            while True:
+                if state := self._state:
+                    self._attach(AgentServiceStub(channel), state)
+                time.sleep(REPORT_SECONDS)
+
+    def _attach(self, controller: AgentServiceStub, state: pb.RouterState) -> None:
+        outbox: queue.SimpleQueue[pb.AgentMessage | None] = queue.SimpleQueue()
+        outbox.put(pb.AgentMessage(state=state))
+        self._outbox = outbox
+        try:
+            messages: Iterator[pb.ControllerMessage] = controller.Attach(iter(outbox.get, None))
+            for number, message in enumerate(messages):
+                if not number:
+                    _log.info("attached to the controller")
+                    _warn_once.cache_clear()
                 self._inbox.put(message)
-        raise ConnectionError("the controller closed the stream")
+        except grpc.RpcError as error:
+            _warn_once(f"no controller, so routes stay as they are: {error.details()}")
+        finally:
+            self._outbox = None
+            outbox.put(None)
 
     def _obey_until(self, deadline: float) -> None:
         while (remaining := deadline - time.monotonic()) > 0:
@@ -84,74 +124,100 @@ class Agent:
             if isinstance(message, Exception):
                 raise message
             if message.HasField("set_routes"):
-                result = self._set_routes(message.set_routes)
-                self._outbox.put(pb.AgentMessage(routes_result=result))
+                self._router.want(message.set_routes)
+                self._result = None
+                # If this fails, the next observation tries again and reports the cause.
+                with suppress(OSError, NetlinkError):
+                    self._reconcile()
+            elif message.HasField("probe"):
+                self._accept_probe(message.probe)
+
+    def _reconcile(self) -> None:
+        before, self._result = self._result, None
+        self._result = self._router.reconcile()
+        if self._result != before:
+            self._send(pb.AgentMessage(routes_result=self._result))
 
     def _observe(self) -> pb.RouterState | None:
-        config = self._config
-        try:
-            ospf = read_ospf(config.ospf_socket)
-        except OSError as error:
-            _log.warning("cannot read OSPF: %s", error)
+        config, router = self._config, self._router
+        if self._monitor.has_changed() or not self._result or self._result.errors:
+            self._reconcile()
+        if missing := router.missing_sids():
+            raise OSError(f"the kernel does not hold the SID {missing[0]}")
+        locator_area, neighbors = self._read_igp()
+        measured = self._meter.measure(neighbors[:MAX_ADJACENCIES])
+        if router.meet(link.neighbor_address for link in measured.values()):
+            self._reconcile()
+        self._warm_up = max(self._warm_up - 1, 0) if len(measured) < len(neighbors) else 0
+        if self._warm_up:
             return None
-        if config.sid_interface not in ospf.interface_areas:
-            return None
-        measured = self._meter.measure(ospf.neighbors)
-        self._set_end_x_sids(delay.neighbor_address for delay in measured.values())
         return pb.RouterState(
             name=config.name,
-            locator_area=ospf.interface_areas[config.sid_interface],
+            locator_area=locator_area,
             msd=config.msd,
             end_sid=config.locator.end,
             decap_sid=config.locator.end_dt6,
+            decap_ipv4_sid=config.locator.end_dx4,
+            address=config.locator.address,
+            compresses=router.compresses,
+            clock=read_clock(config.clock_error_us),
             adjacencies=[
                 pb.Adjacency(
                     interface=neighbor.interface,
-                    address=neighbor.address,
-                    neighbor_address=delay.neighbor_address,
+                    address=link.address,
+                    neighbor_address=link.neighbor_address,
                     area=neighbor.area,
                     cost=neighbor.cost,
-                    end_x_sid=self._end_x_sids[delay.neighbor_address],
-                    delay_us=delay.delay_us,
-                    measured_since_ns=delay.since_ns,
+                    end_x_sid=sid,
+                    delay_us=link.delay_us,
+                    measured_since_ns=link.since_ns,
                 )
-                for neighbor, delay in measured.items()
+                for neighbor, link in measured.items()
+                if (sid := router.end_x_sid(link.neighbor_address))
             ],
         )
 
-    def _set_end_x_sids(self, next_hops: Iterable[str]) -> None:
-        """Keep one End.X SID for each live neighbour, and check that the kernel holds every SID."""
-        live, locator = set(next_hops), self._config.locator
-        if live == self._live_next_hops:
-            return
-        for next_hop in self._live_next_hops - live:
-            self._kernel.remove_sid(self._end_x_sids[next_hop])
-        for next_hop in sorted(live - self._live_next_hops):
-            sid = self._end_x_sids.setdefault(next_hop, locator.end_x(len(self._end_x_sids)))
-            self._kernel.set_end_x(sid, next_hop)
-        self._live_next_hops = live
-        expected = {locator.end, locator.end_dt6, *(self._end_x_sids[hop] for hop in live)}
-        if missing := expected - self._kernel.sids():
-            raise OSError(f"the kernel did not keep the SIDs {', '.join(sorted(missing))}")
+    def _read_igp(self) -> tuple[int, list[Neighbor]]:
+        config = self._config
+        if config.ospf_socket is None:
+            return config.locator_area, [
+                Neighbor(link.interface, None, link.neighbor_address, link.area, link.cost)
+                for link in config.links
+            ]
+        ospf = read_ospf(config.ospf_socket)
+        if config.sid_interface not in ospf.interface_areas:
+            raise OSError(f"OSPF does not run on {config.sid_interface}")
+        return ospf.interface_areas[config.sid_interface], ospf.neighbors
 
-    def _set_routes(self, request: pb.SetRoutes) -> pb.RoutesResult:
-        result = pb.RoutesResult(request_id=request.request_id)
+    def _accept_probe(self, probe: pb.Probe) -> None:
         try:
-            self._kernel.set_routes(checked_routes(request.routes, self._config.msd))
-        except (ValueError, NetlinkError) as error:
-            result.error = str(error)
-        for prefix, sids in self._kernel.routes().items():
-            result.routes.add(prefix=prefix, sids=sids)
-        return result
+            if not (probe.sids and 1 <= probe.count <= MAX_PROBES):
+                raise ValueError(f"a request has some SIDs, and 1 to {MAX_PROBES} probes")
+            self._router.checked_sids(probe.sids)
+            if not self._config.is_in_domain(probe.target):
+                raise ValueError(f"{probe.target} is outside the SR domain")
+            self._probes.put_nowait(probe)
+        except (ValueError, queue.Full) as error:
+            self._answer(probe, error=str(error) or "too many probes are waiting")
+
+    def _send_probes(self) -> None:
+        """One request at a time, which keeps the router below 1,000 probes a second."""
+        while probe := self._probes.get():
+            timeout_seconds = min(probe.timeout_ms, MAX_TIMEOUT_MS) / 1000
+            source, sids = self._config.locator.address, tuple(probe.sids)
+            try:
+                samples = probe_list(source, sids, probe.target, probe.count, timeout_seconds)
+                self._answer(probe, samples=samples)
+            except (OSError, ValueError) as error:
+                self._answer(probe, error=str(error))
+
+    def _answer(
+        self, probe: pb.Probe, samples: list[pb.ProbeSample] | None = None, error: str = ""
+    ) -> None:
+        result = pb.ProbeResult(request_id=probe.request_id, samples=samples, error=error)
+        self._send(pb.AgentMessage(probe_result=result))
 
 
-def checked_routes(routes: Iterable[pb.Route], msd: int) -> dict[str, list[str]]:
-    """The routes in canonical text. Raises ValueError for one that the router cannot install."""
-    checked = {}
-    for route in routes:
-        if not 1 <= len(route.sids) <= msd:
-            raise ValueError(
-                f"{route.prefix} has {len(route.sids)} SIDs; the MSD allows 1 to {msd}"
-            )
-        checked[str(IPv6Network(route.prefix))] = [str(IPv6Address(sid)) for sid in route.sids]
-    return checked
+@lru_cache(maxsize=8)
+def _warn_once(text: str) -> None:
+    _log.warning("%s", text)

@@ -1,38 +1,58 @@
 """Each link's one-way delay, measured with STAMP as the minimum over a window."""
 
+import fcntl
 import select
 import socket
+import struct
 import threading
 import time
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from . import stamp
-from .ospf import Neighbor
+from .config import AgentConfig
 
 INTERVAL_SECONDS = 0.2
 WINDOW = 8
+# After so many tests with no sign of life, a link that no IGP vouches for is down.
+_MAX_UNANSWERED = 15
 # A reply that comes later than this many intervals is ignored.
 _MAX_OUTSTANDING = 64
+# No router has forwarded a packet that arrives with this hop limit (RFC 5082).
+_FROM_NEIGHBOR = 255
+_SIOCGIFFLAGS, _IFF_RUNNING = 0x8913, 0x40
+
+
+class Neighbor(NamedTuple):
+    """The far end of a link, and our side of it."""
+
+    interface: str
+    address: str | None
+    """Ours, if the IGP gave it. The IGP then also tells when the link is down."""
+    reflector: str
+    area: int
+    cost: int
 
 
 class Measurement(NamedTuple):
+    address: str
     neighbor_address: str
     delay_us: int
     since_ns: int
 
 
-@dataclass
 class DelayWindow:
     """The last `WINDOW` answered probes of one link. Queueing only adds, so the least is kept."""
 
-    _sequence: int = 0
-    _sent_ns: dict[int, int] = field(default_factory=dict)
-    _samples: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=WINDOW))
-    measurement: Measurement | None = None
+    def __init__(self, address: str, shared_clock: bool) -> None:
+        self._address = address
+        self._shared_clock = shared_clock
+        self._sequence = 0
+        self._sent_ns: dict[int, int] = {}
+        self._samples: deque[tuple[int, int]] = deque(maxlen=WINDOW)
+        self.measurement: Measurement | None = None
 
     def next_test(self) -> bytearray:
         self._sent_ns.pop((self._sequence - _MAX_OUTSTANDING) % 2**32, None)
@@ -40,19 +60,20 @@ class DelayWindow:
         packet, self._sent_ns[self._sequence] = stamp.make_test(self._sequence)
         return packet
 
-    def add_reply(self, reply: bytes, reflector: str) -> None:
-        if len(reply) < stamp.PACKET_SIZE:
-            return
+    def add_reply(self, reply: stamp.Arrival) -> None:
         sent_ns = self._sent_ns.pop(stamp.read_answered_sequence(reply), None)
         if sent_ns is None:
             return
-        delay_ns = stamp.read_forward_delay_ns(reply, sent_ns)
+        forward_ns, back_ns = stamp.read_delays_ns(reply, sent_ns)
+        # The clocks' offset cancels out of the round trip.
+        delay_ns = forward_ns if self._shared_clock else (forward_ns + back_ns + 1) // 2
         # Only a clock that was stepped gives a negative delay.
         if delay_ns >= 0:
             self._samples.append((sent_ns, delay_ns))
         if len(self._samples) == WINDOW:
             times, delays = zip(*self._samples, strict=True)
-            self.measurement = Measurement(reflector, -(-min(delays) // 1000), min(times))
+            delay_us = -(-min(delays) // 1000)
+            self.measurement = Measurement(self._address, reply.sender[0], delay_us, min(times))
 
 
 class _Session:
@@ -62,27 +83,64 @@ class _Session:
     to the link-local address from our global one, so the reply's source is the address we need.
     """
 
-    def __init__(self, neighbor: Neighbor) -> None:
+    def __init__(self, neighbor: Neighbor, shared_clock: bool) -> None:
+        self._neighbor = neighbor
+        self._unanswered = 0
         scope = socket.if_nametoindex(neighbor.interface)
-        self._reflector = (neighbor.link_local, stamp.PORT, 0, scope)
-        self.socket = stamp.open_socket(neighbor.address)
-        self.window = DelayWindow()
+        self._reflector = (neighbor.reflector, stamp.PORT, 0, scope)
+        self.socket = stamp.open_socket(neighbor.address or "::")
+        try:
+            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, _FROM_NEIGHBOR)
+            device = neighbor.interface.encode()
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, device)
+            if neighbor.address is None:
+                self.socket.connect(self._reflector)
+        except OSError:
+            self.socket.close()
+            raise
+        self.socket.setblocking(False)
+        self.window = DelayWindow(self.socket.getsockname()[0], shared_clock)
+
+    @property
+    def is_down(self) -> bool:
+        if self._neighbor.address:
+            return False
+        return self._unanswered > _MAX_UNANSWERED or not _is_running(self.socket, self._neighbor)
 
     def send(self) -> None:
-        # A link that has just gone down refuses the packet; OSPF will drop the neighbour.
+        self._unanswered += 1
+        # A link that has just gone down refuses the packet.
         with suppress(OSError):
             self.socket.sendto(self.window.next_test(), self._reflector)
 
     def receive(self) -> None:
-        reply = stamp.receive(self.socket)
-        self.window.add_reply(reply.payload, reply.sender[0])
+        try:
+            self.window.add_reply(stamp.receive(self.socket))
+        except ConnectionRefusedError:
+            pass  # The neighbour's agent is down, but its kernel answers over this link.
+        except OSError:
+            return
+        self._unanswered = 0
+
+
+def _is_running(any_socket: socket.socket, neighbor: Neighbor) -> bool:
+    request = struct.pack("16s24x", neighbor.interface.encode())
+    try:
+        (flags,) = struct.unpack_from("H", fcntl.ioctl(any_socket, _SIOCGIFFLAGS, request), 16)
+    except OSError:
+        return False
+    return bool(flags & _IFF_RUNNING)
 
 
 class LinkDelayMeter:
-    """Reflects the neighbours' tests and probes each neighbour. `run` needs a thread of its own."""
+    """Reflects other routers' tests and probes each neighbour. `run` needs a thread of its own."""
 
-    def __init__(self) -> None:
-        self._reflector = stamp.open_socket(port=stamp.PORT)
+    def __init__(self, config: AgentConfig) -> None:
+        self._config = config
+        try:
+            self._reflector = stamp.open_socket(port=stamp.PORT)
+        except OSError as error:
+            raise OSError(f"cannot take STAMP's UDP port {stamp.PORT}: {error.strerror}") from None
         self._neighbors: frozenset[Neighbor] = frozenset()
         self._sessions: dict[Neighbor, _Session] = {}
         self._lock = threading.Lock()
@@ -93,8 +151,9 @@ class LinkDelayMeter:
             self._neighbors = frozenset(neighbors)
             return {
                 neighbor: measurement
-                for neighbor, session in self._sessions.items()
-                if neighbor in self._neighbors and (measurement := session.window.measurement)
+                for neighbor in self._neighbors
+                if (session := self._sessions.get(_way_to(neighbor)))
+                and (measurement := session.window.measurement)
             }
 
     def run(self) -> None:
@@ -106,12 +165,14 @@ class LinkDelayMeter:
 
     def _update_sessions(self) -> None:
         with self._lock:
-            for gone in self._sessions.keys() - self._neighbors:
-                self._sessions.pop(gone).socket.close()
-            for new in self._neighbors - self._sessions.keys():
-                # The address may still be tentative: try again at the next interval.
+            wanted = set(map(_way_to, self._neighbors))
+            for neighbor, session in list(self._sessions.items()):
+                if neighbor not in wanted or session.is_down:
+                    self._sessions.pop(neighbor).socket.close()
+            for new in wanted - self._sessions.keys():
+                # The link may be down, or its address tentative: try again at the next interval.
                 with suppress(OSError):
-                    self._sessions[new] = _Session(new)
+                    self._sessions[new] = _Session(new, self._config.shared_clock)
 
     def _serve_until(self, deadline: float) -> None:
         handlers = {session.socket.fileno(): session.receive for session in self._sessions.values()}
@@ -125,7 +186,15 @@ class LinkDelayMeter:
 
     def _reflect(self) -> None:
         test = stamp.receive(self._reflector)
+        address, port, *_ = test.sender
         # Never answer with more bytes than came, nor another reflector, which would answer back.
-        if len(test.payload) >= stamp.PACKET_SIZE and test.sender[1] != stamp.PORT:
+        if len(test.payload) < stamp.PACKET_SIZE or port == stamp.PORT:
+            return
+        if test.hop_limit == _FROM_NEIGHBOR or self._config.is_in_domain(address):
             with suppress(OSError):
                 self._reflector.sendto(stamp.make_reply(test), test.sender)
+
+
+def _way_to(neighbor: Neighbor) -> Neighbor:
+    """A new cost or area needs no new measurement."""
+    return neighbor._replace(area=0, cost=0)

@@ -1,104 +1,112 @@
-"""The agent's routes in the kernel: local SIDs and encapsulation, through pyroute2."""
+"""The agent's routes in the kernel, through pyroute2. It touches only those with its mark."""
 
-from collections.abc import Mapping, Sequence
-from ipaddress import IPv6Network
-from socket import AF_INET6, if_nametoindex
+import errno
+import os
+import socket
+from collections.abc import Mapping
+from ipaddress import ip_network
 from typing import Any
 
-from pyroute2 import IPRoute
+from pyroute2 import NetlinkError
+from pyroute2.netlink import NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE, NLM_F_REQUEST
+from pyroute2.netlink.nlsocket import NetlinkSocket
+from pyroute2.netlink.rtnl import (
+    RTM_DELROUTE,
+    RTM_GETROUTE,
+    RTM_NEWROUTE,
+    RTMGRP_IPV4_ROUTE,
+    RTMGRP_IPV6_ROUTE,
+    RTMGRP_LINK,
+)
+
+from .route_messages import Entry, RouteMessage, read_entry, write_entry
 
 # Marks the agent's routes: `ip -6 route show proto 166`.
 PROTOCOL = 166
-# Below FRR's 20, so that a steered prefix wins over OSPF's route to the same prefix.
+# Below FRR's 20, so that a steered prefix wins over the IGP's route to the same prefix.
 _METRIC = 10
+_MAIN_TABLE = 254
+_ANY_SCOPE = 255
 
-_ENCAP_SEG6 = 5
-_ENCAP_SEG6_LOCAL = 7
-# Table 0 makes End.DT6 follow the routing rules. The main table would miss the router's own
-# addresses, and the local table its hosts.
-_ANY_TABLE = 0
-
-Routes = Mapping[str, Sequence[str]]
-"""Prefixes, each with its SIDs in the order that a packet visits them."""
+Table = dict[str, Entry | None]
+"""By prefix. None stands for a marked route that someone has made into something else."""
 
 
 class Kernel:
     """Routes of the current network namespace. Use it from one thread, outside asyncio."""
 
     def __init__(self, sid_interface: str) -> None:
-        self._netlink: Any = IPRoute()
+        # Strict, so that the kernel filters a dump: a router may have a million other routes.
+        self._netlink: Any = NetlinkSocket(family=socket.NETLINK_ROUTE, strict_check=True)
+        self._netlink.register_policy(RTM_NEWROUTE, RouteMessage)
         # A dummy interface: on `lo`, seg6local routes lose their action.
-        self._interface = if_nametoindex(sid_interface)
+        self._interface = sid_interface
 
-    def set_end(self, sid: str) -> None:
-        self._set_sid(sid, "End")
+    def routes(self) -> Table:
+        """The agent's routes that the kernel holds."""
+        interface, table = socket.if_nametoindex(self._interface), {}
+        for family, anywhere in ((socket.AF_INET6, "::"), (socket.AF_INET, "0.0.0.0")):
+            question: Any = RouteMessage()
+            question["family"], question["proto"] = family, PROTOCOL
+            for route in self._netlink.nlm_request(question, RTM_GETROUTE):
+                mark = route["proto"], route["table"], route.get_attr("RTA_PRIORITY")
+                if mark == (PROTOCOL, _MAIN_TABLE, _METRIC):
+                    prefix = ip_network((route.get_attr("RTA_DST") or anywhere, route["dst_len"]))
+                    table[str(prefix)] = read_entry(route, interface)
+        return table
 
-    def set_end_x(self, sid: str, next_hop: str) -> None:
-        """`next_hop` must be global: with a link-local one, End.X drops every packet."""
-        self._set_sid(sid, "End.X", ("SEG6_LOCAL_NH6", {"value": next_hop}))
+    def reconcile(self, held: Table, wanted: Mapping[str, Entry | None]) -> dict[str, str]:
+        """Turn `held` into `wanted`, each route in one step. Returns why a prefix failed."""
+        errors = {}
+        for prefix in [*wanted, *(held.keys() - wanted.keys())]:
+            entry = wanted.get(prefix)
+            try:
+                if prefix not in wanted:
+                    self._change(RTM_DELROUTE, 0, prefix, None)
+                elif entry and entry != held.get(prefix):
+                    # Only our own route may be replaced: the kernel would take anyone's.
+                    flags = NLM_F_REPLACE if prefix in held else NLM_F_CREATE | NLM_F_EXCL
+                    self._change(RTM_NEWROUTE, flags, prefix, entry)
+            except NetlinkError as error:
+                is_taken = error.code == errno.EEXIST
+                taken = f"a route that is not pace6's has this prefix and metric {_METRIC}"
+                errors[prefix] = taken if is_taken else os.strerror(error.code)
+        return errors
 
-    def set_end_dt6(self, sid: str) -> None:
-        self._set_sid(sid, "End.DT6", ("SEG6_LOCAL_TABLE", {"value": _ANY_TABLE}))
-
-    def remove_sid(self, sid: str) -> None:
-        self._route("del", f"{sid}/128")
-
-    def sids(self) -> set[str]:
-        """The agent's SIDs that the kernel holds."""
-        return {route.get("dst") for route in self._dump(_ENCAP_SEG6_LOCAL)}
-
-    def routes(self) -> dict[str, list[str]]:
-        """The agent's encapsulation routes that the kernel holds."""
-        routes = {}
-        for route in self._dump(_ENCAP_SEG6):
-            prefix = IPv6Network((route.get("dst") or "::", route["dst_len"]))
-            header = route.get_attr("RTA_ENCAP").get_attr("SEG6_IPTUNNEL_SRH")
-            routes[str(prefix)] = header["segs"][::-1]
-        return routes
-
-    def set_routes(self, wanted: Routes) -> None:
-        """Make `wanted` the agent's only encapsulation routes, or change nothing and raise."""
-        before = self.routes()
-        try:
-            self._change_routes(before, wanted)
-        except Exception:
-            self._change_routes(self.routes(), before)
-            raise
-
-    def write_route(self, prefix: str, sids: Sequence[str]) -> None:
-        """Add the route, or replace it in one step."""
-        # pyroute2 takes the header's order, last segment first.
-        encap = {"type": "seg6", "mode": "encap", "segs": list(reversed(sids))}
-        self._route("replace", prefix, encap=encap)
+    def write_route(self, prefix: str, entry: Entry) -> None:
+        """Replace one of `routes`."""
+        self._change(RTM_NEWROUTE, NLM_F_REPLACE, prefix, entry)
 
     def close(self) -> None:
         self._netlink.close()
 
-    def _change_routes(self, current: Routes, wanted: Routes) -> None:
-        for prefix, sids in wanted.items():
-            if list(current.get(prefix, ())) != list(sids):
-                self.write_route(prefix, sids)
-        for prefix in current.keys() - wanted.keys():
-            self._route("del", prefix)
+    def _change(self, command: int, flags: int, prefix: str, entry: Entry | None) -> None:
+        network = ip_network(prefix)
+        message: Any = RouteMessage()
+        message["family"] = socket.AF_INET6 if network.version == 6 else socket.AF_INET
+        message["dst_len"], message["table"] = network.prefixlen, _MAIN_TABLE
+        message["proto"], message["scope"] = PROTOCOL, 0 if entry else _ANY_SCOPE
+        message["attrs"] = [("RTA_DST", str(network.network_address)), ("RTA_PRIORITY", _METRIC)]
+        if entry:
+            write_entry(message, entry, socket.if_nametoindex(self._interface))
+        list(self._netlink.nlm_request(message, command, NLM_F_REQUEST | NLM_F_ACK | flags))
 
-    def _set_sid(self, sid: str, action: str, *parameters: tuple[str, Any]) -> None:
-        # Spelt out as attributes, because pyroute2's shorthand leaves out a table of 0.
-        attributes = [("SEG6_LOCAL_ACTION", {"value": action}), *parameters]
-        self._route(
-            "replace", f"{sid}/128", encap_type=_ENCAP_SEG6_LOCAL, encap={"attrs": attributes}
-        )
 
-    def _route(self, command: str, prefix: str, **fields: Any) -> None:
-        self._netlink.route(
-            command,
-            family=AF_INET6,
-            dst=prefix,
-            oif=self._interface,
-            proto=PROTOCOL,
-            priority=_METRIC,
-            **fields,
-        )
+class ChangeMonitor:
+    """Tells whether any route or link has changed. Reading the routes takes far longer."""
 
-    def _dump(self, encap_type: int) -> list[Any]:
-        routes = self._netlink.route("dump", family=AF_INET6, proto=PROTOCOL)
-        return [route for route in routes if route.get_attr("RTA_ENCAP_TYPE") == encap_type]
+    def __init__(self) -> None:
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
+        self._socket.bind((0, RTMGRP_LINK | RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE))
+
+    def has_changed(self) -> bool:
+        changed = False
+        while True:
+            try:
+                self._socket.recv(1)
+            except BlockingIOError:
+                return changed
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise
+            changed = True

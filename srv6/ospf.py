@@ -7,26 +7,18 @@ from ipaddress import IPv4Address, IPv6Interface
 from pathlib import Path
 from typing import Any
 
+from .link_delay import Neighbor
+
 _TIMEOUT_SECONDS = 30
 # An answer ends in three zero bytes and a status byte.
 _TRAILER = b"\0\0\0"
 
 
 @dataclass(frozen=True)
-class Neighbor:
-    """An OSPF neighbour in state Full, and our side of the link to it."""
-
-    interface: str
-    address: str
-    link_local: str
-    area: int
-    cost: int
-
-
-@dataclass(frozen=True)
 class OspfState:
     interface_areas: dict[str, int]
     neighbors: list[Neighbor]
+    """Those in state Full."""
 
 
 def read_ospf(vty_socket: Path) -> OspfState:

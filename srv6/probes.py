@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 from . import stamp
 
-_WARM_UP_PROBES = 2
-_SPACING_SECONDS = 0.001
+WARM_UP_PROBES = 2
+SPACING_SECONDS = 0.001
 
 _IPV6_FLOWINFO = 11
 _SO_TIMESTAMPING = 37
@@ -31,8 +31,8 @@ def probe_path(
     label, so they spread over ECMP branches. The first packets on a cold path wait for neighbour
     discovery, so a few go ahead and are not counted.
     """
-    sender.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, _STAMP_DEPARTURES)
-    warm_up = range(count + 1, count + 1 + _WARM_UP_PROBES)
+    time_departures(sender)
+    warm_up = range(count + 1, count + 1 + WARM_UP_PROBES)
     _exchange(sender, receiver, warm_up, timeout_seconds, before_each)
     return _exchange(sender, receiver, range(1, count + 1), timeout_seconds, before_each)
 
@@ -62,13 +62,27 @@ def _exchange(
 
     for sequence in sequences:
         before_each()
-        flow_label = (socket.IPPROTO_IPV6, _IPV6_FLOWINFO, struct.pack("!I", sequence))
-        packet, written_ns = stamp.make_test(sequence)
-        sender.sendmsg([packet], [flow_label], 0, destination)
-        departures[sequence] = _departure_ns(sender, written_ns)
-        collect(_SPACING_SECONDS)
+        departures[sequence] = send_timed(sender, *stamp.make_test(sequence), sequence, destination)
+        collect(SPACING_SECONDS)
     collect(timeout_seconds)
     return [delays.get(sequence) for sequence in sequences]
+
+
+def time_departures(sender: socket.socket) -> None:
+    sender.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, _STAMP_DEPARTURES)
+
+
+def send_timed(
+    sender: socket.socket,
+    packet: bytes | bytearray,
+    written_ns: int,
+    flow_label: int,
+    destination: stamp.Address,
+) -> int:
+    """Send on a socket that had `time_departures`, and return when the packet left."""
+    flow = (socket.IPPROTO_IPV6, _IPV6_FLOWINFO, struct.pack("!I", flow_label))
+    sender.sendmsg([packet], [flow], 0, destination)
+    return _departure_ns(sender, written_ns)
 
 
 def _departure_ns(sender: socket.socket, written_ns: int) -> int:

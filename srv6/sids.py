@@ -1,16 +1,27 @@
 """Where a router's SIDs lie in its locator, and how a segment list becomes SIDs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from ipaddress import IPv6Network
+from functools import lru_cache
+from ipaddress import IPv6Address, IPv6Network
 
 from ..proto.v1.agent_pb2 import Adjacency, RouterState
 
 # The 16 bits after the locator. Function 0 is left for the router's own addresses.
 _END = 0xE000
 _END_DT6 = 0xE001
+_END_DX4 = 0xE002
 _FIRST_END_X = 0xE100
-_FUNCTION_BITS = 16
+FUNCTION_BITS = 16
+MAX_ADJACENCIES = 1000
+"""At one time. Neighbours that have left keep their SIDs, until the functions run out."""
+END_X_SIDS = 0x10000 - _FIRST_END_X
+
+# The usual format of NEXT-CSID: a block, then words of 16 bits that name a node or a function.
+BLOCK_BITS = 32
+_WORDS = (128 - BLOCK_BITS) // FUNCTION_BITS
+_BLOCK_BYTES, _WORD_BYTES = BLOCK_BITS // 8, FUNCTION_BITS // 8
+SIDS_PER_CONTAINER = _WORDS // 2
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,10 @@ class Locator:
     prefix: IPv6Network
 
     @property
+    def address(self) -> str:
+        return str(self.prefix[1])
+
+    @property
     def end(self) -> str:
         return self._sid(_END)
 
@@ -31,27 +46,71 @@ class Locator:
     def end_dt6(self) -> str:
         return self._sid(_END_DT6)
 
+    @property
+    def end_dx4(self) -> str:
+        return self._sid(_END_DX4)
+
     def end_x(self, adjacency_number: int) -> str:
         return self._sid(_FIRST_END_X + adjacency_number)
 
+    @property
+    def can_compress(self) -> bool:
+        """In a container, a node's word must not look like a function, nor like the end."""
+        node = int(self.prefix.network_address) >> (128 - BLOCK_BITS - FUNCTION_BITS) & 0xFFFF
+        return self.prefix.prefixlen == BLOCK_BITS + FUNCTION_BITS and 0 < node < _END
+
     def _sid(self, function: int) -> str:
-        return str(self.prefix[function << (128 - self.prefix.prefixlen - _FUNCTION_BITS)])
+        return str(self.prefix[function << (128 - self.prefix.prefixlen - FUNCTION_BITS)])
 
 
-def encode_sids(segments: Sequence[RouterState | Adjacency], endpoint: RouterState) -> list[str]:
-    """The SIDs of a segment list, in the order that a packet visits them.
+Waypoint = tuple[RouterState, Adjacency | None]
+"""A node segment to this router, or an adjacency segment out of it."""
 
-    A node segment is given as the router that it leads to, an adjacency segment as its link.
-    """
-    sids: list[str] = []
-    for position, segment in enumerate(segments):
-        following = segments[position + 1] if position + 1 < len(segments) else None
-        if isinstance(segment, Adjacency):
+
+def encode_sids(
+    segments: Sequence[Waypoint], endpoint: RouterState, ipv4: bool = False, compress: bool = False
+) -> tuple[str, ...]:
+    """The SIDs of a segment list, in the order that a packet visits them."""
+    sids: list[tuple[str, bool]] = []
+    for position, (router, adjacency) in enumerate(segments):
+        if adjacency and not position:
             # Linux runs End.X on received packets only, so the head-end's own End.X would drop
             # what the head-end sends. The neighbour's address on the link has a connected route,
             # which forces the same link for all traffic.
-            sids.append(segment.end_x_sid if position else segment.neighbor_address)
-        elif isinstance(following, RouterState):
+            sids.append((adjacency.neighbor_address, False))
+        elif adjacency:
+            sids.append((adjacency.end_x_sid, router.compresses))
+        elif position + 1 < len(segments) and not segments[position + 1][1]:
             # Before an adjacency or the end, the next SID already leads to this router.
-            sids.append(segment.end_sid)
-    return [*sids, endpoint.decap_sid]
+            sids.append((router.end_sid, router.compresses))
+    sids.append((endpoint.decap_ipv4_sid if ipv4 else endpoint.decap_sid, endpoint.compresses))
+    return _compressed(tuple(sids)) if compress else tuple(sid for sid, _ in sids)
+
+
+@lru_cache(maxsize=1 << 16)
+def _compressed(sids: tuple[tuple[str, bool], ...]) -> tuple[str, ...]:
+    """
+    >>> sids = "fd00:0:1:e000::", "fd00:0:2:e101::", "fd00:0:3:e001::"
+    >>> _compressed(tuple((sid, True) for sid in sids))
+    ('fd00:0:1:2:e101:3:e001:0',)
+    """
+    return tuple(str(IPv6Address(packed.ljust(16, b"\0"))) for packed in _containers(sids))
+
+
+def _containers(sids: Sequence[tuple[str, bool]]) -> Iterator[bytes]:
+    """A SID adds its node and its function. End's function goes, if more follows."""
+    container = b""
+    for sid, compresses in sids:
+        packed = IPv6Address(sid).packed
+        block, words = packed[:_BLOCK_BYTES], packed[_BLOCK_BYTES:][: 2 * _WORD_BYTES]
+        joined = container.removesuffix(_END.to_bytes(_WORD_BYTES)) + words
+        if compresses and container.startswith(block) and len(joined) <= len(packed):
+            container = joined
+            continue
+        if container:
+            yield container
+        container = block + words if compresses else b""
+        if not compresses:
+            yield packed
+    if container:
+        yield container

@@ -98,14 +98,23 @@ def read_sequence(test: bytes) -> int:
     return int.from_bytes(test[_SEQUENCE])
 
 
-def read_answered_sequence(reply: bytes) -> int:
-    return int.from_bytes(reply[_REPLY_SENDER_SEQUENCE])
+def read_answered_sequence(reply: Arrival) -> int:
+    """-1 if the packet is too short to be a reply."""
+    is_whole = len(reply.payload) >= PACKET_SIZE
+    return int.from_bytes(reply.payload[_REPLY_SENDER_SEQUENCE]) if is_whole else -1
 
 
-def read_forward_delay_ns(reply: bytes, sent_ns: int) -> int:
-    """From sending the test to its arrival at the reflector. Both must read one clock."""
-    ticks = int.from_bytes(reply[_REPLY_RECEIVED]) - int.from_bytes(_to_ntp(sent_ns))
+def read_delays_ns(reply: Arrival, sent_ns: int) -> tuple[int, int]:
+    """To the reflector, and back. An offset between the clocks adds to one what the other loses."""
+    return (
+        _interval_ns(_to_ntp(sent_ns), reply.payload[_REPLY_RECEIVED]),
+        _interval_ns(reply.payload[_TIMESTAMP], _to_ntp(reply.time_ns)),
+    )
+
+
+def _interval_ns(start: bytes, end: bytes) -> int:
     # Signed and modular, so that it stays right when NTP's seconds wrap in 2036.
+    ticks = int.from_bytes(end) - int.from_bytes(start)
     ticks = (ticks + _NTP_RANGE // 2) % _NTP_RANGE - _NTP_RANGE // 2
     return (ticks * _SECOND_NS + (1 << 31)) >> 32
 

@@ -1,6 +1,7 @@
 """What the lab's owner can ask of the lab. Arguments and results are plain JSON values."""
 
 import hashlib
+import itertools
 import os
 import subprocess
 import time
@@ -10,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ...srv6 import stamp
-from ...srv6.agent import Agent, AgentConfig
+from ...srv6.agent import Agent
+from ...srv6.config import AgentConfig, ConfiguredLink
 from ...srv6.netlink import Kernel
 from ...srv6.probes import probe_path
 from ...srv6.sids import Locator
@@ -21,6 +23,7 @@ from .capture import Capture
 from .namespaces import enter, inside
 from .network import Network
 from .processes import Processes
+from .programs import Program
 from .static_routes import StaticRoutes
 from .stream import Flow, Samples, Stream
 
@@ -38,6 +41,8 @@ class Worker:
         self._processes = processes
         self._static_routes: StaticRoutes | None = None
         self._agents: dict[int, int] = {}
+        self._programs: dict[int, Program] = {}
+        self._program_numbers = itertools.count()
 
     def now_ns(self) -> int:
         """The lab's clock, which in QEMU is not the owner's."""
@@ -60,7 +65,18 @@ class Worker:
         else:
             frr.start(self._routers, self._links, self._processes)
         for router in range(len(self._routers)):
-            self._start_agent(router)
+            self.start_agent(router)
+
+    def start_agent(self, router: int) -> None:
+        job = partial(_run_agent, router, self._agent_config(router))
+        title = f"the agent of {self._routers[router].name}"
+        self._agents[router] = self._processes.fork(title, job)
+
+    def stop_agent(self, router: int) -> None:
+        self._processes.stop(self._agents.pop(router))
+
+    def let_processes_end(self) -> None:
+        self._processes.must_last = False
 
     def hold_clock(self) -> None:
         """Keep the guest's CPU busy from now on.
@@ -88,8 +104,8 @@ class Worker:
         for router, cost in zip(self._links[link].ends, costs, strict=True):
             if self._static_routes:
                 # Without FRR, an agent has its costs from its configuration.
-                self._processes.stop(self._agents[router])
-                self._start_agent(router)
+                self.stop_agent(router)
+                self.start_agent(router)
             else:
                 frr.set_cost(router, link, cost)
 
@@ -136,6 +152,23 @@ class Worker:
             )
         return result.returncode, result.stdout.decode(errors="replace")
 
+    def start_program(
+        self, node: str, command: list[str], terminal: str | None, directory: str
+    ) -> int:
+        with inside(node):
+            program = Program(command, terminal, directory)
+        self._programs[number := next(self._program_numbers)] = program
+        return number
+
+    def exchange(self, program: int, data: str | None, size: tuple[int, int] | None) -> object:
+        return self._programs[program].exchange(data, size)
+
+    def interrupt(self, program: int) -> None:
+        self._programs[program].interrupt()
+
+    def end_program(self, program: int) -> None:
+        self._programs.pop(program).end()
+
     def start_capture(self) -> None:
         self._capture = Capture(self._links)
 
@@ -148,22 +181,35 @@ class Worker:
                 (packet.link, packet.sender, packet.hex_bytes) for packet in self._capture.drain()
             ]
 
-    def _start_agent(self, router: int) -> None:
+    def _agent_config(self, router: int) -> AgentConfig:
         description = self._routers[router]
-        job = partial(_run_agent, router, description)
-        self._agents[router] = self._processes.fork(f"the agent of {description.name}", job)
+        links = (
+            ConfiguredLink(
+                plan.link_interface(number),
+                plan.link_address(number, 1 - side),
+                link.costs[side],
+                link.area,
+            )
+            for number, link in enumerate(self._links)
+            for side in (0, 1)
+            if link.ends[side] == router
+        )
+        return AgentConfig(
+            name=description.name,
+            locator=Locator(plan.locator(router)),
+            msd=description.msd,
+            sid_interface=plan.SID_INTERFACE,
+            ospf_socket=None if self._static_routes else frr.ospf_socket(router),
+            controller=CONTROLLER_SOCKET,
+            links=tuple(links) if self._static_routes else (),
+            locator_area=description.locator_area,
+            shared_clock=True,
+            compress=True,
+        )
 
 
-def _run_agent(router: int, description: RouterPlan) -> None:
+def _run_agent(router: int, config: AgentConfig) -> None:
     enter(plan.router_node(router))
-    config = AgentConfig(
-        name=description.name,
-        locator=Locator(plan.locator(router)),
-        msd=description.msd,
-        sid_interface=plan.SID_INTERFACE,
-        ospf_socket=frr.ospf_socket(router),
-        controller_socket=CONTROLLER_SOCKET,
-    )
     Agent(config).run()
 
 

@@ -24,27 +24,39 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1apace6/proto/v1/agent.proto\x12\x08pace6.v1\"o\n\x0c\x41gentMessage\x12&\n\x05state\x18\x01 \x01(\x0b\x32\x15.pace6.v1.RouterStateH\x00\x12/\n\rroutes_result\x18\x02 \x01(\x0b\x32\x16.pace6.v1.RoutesResultH\x00\x42\x06\n\x04\x62ody\"F\n\x11\x43ontrollerMessage\x12)\n\nset_routes\x18\x01 \x01(\x0b\x32\x13.pace6.v1.SetRoutesH\x00\x42\x06\n\x04\x62ody\"\x8c\x01\n\x0bRouterState\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x0clocator_area\x18\x02 \x01(\r\x12\x0b\n\x03msd\x18\x03 \x01(\r\x12\x0f\n\x07\x65nd_sid\x18\x04 \x01(\t\x12\x11\n\tdecap_sid\x18\x05 \x01(\t\x12(\n\x0b\x61\x64jacencies\x18\x06 \x03(\x0b\x32\x13.pace6.v1.Adjacency\"\xa5\x01\n\tAdjacency\x12\x11\n\tinterface\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12\x18\n\x10neighbor_address\x18\x03 \x01(\t\x12\x0c\n\x04\x61rea\x18\x04 \x01(\r\x12\x0c\n\x04\x63ost\x18\x05 \x01(\r\x12\x11\n\tend_x_sid\x18\x06 \x01(\t\x12\x10\n\x08\x64\x65lay_us\x18\x07 \x01(\x04\x12\x19\n\x11measured_since_ns\x18\x08 \x01(\x04\"@\n\tSetRoutes\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x1f\n\x06routes\x18\x02 \x03(\x0b\x32\x0f.pace6.v1.Route\"%\n\x05Route\x12\x0e\n\x06prefix\x18\x01 \x01(\t\x12\x0c\n\x04sids\x18\x02 \x03(\t\"R\n\x0cRoutesResult\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x1f\n\x06routes\x18\x02 \x03(\x0b\x32\x0f.pace6.v1.Route\x12\r\n\x05\x65rror\x18\x03 \x01(\t2Q\n\x0c\x41gentService\x12\x41\n\x06\x41ttach\x12\x16.pace6.v1.AgentMessage\x1a\x1b.pace6.v1.ControllerMessage(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1apace6/proto/v1/agent.proto\x12\x08pace6.v1\"\x9e\x01\n\x0c\x41gentMessage\x12&\n\x05state\x18\x01 \x01(\x0b\x32\x15.pace6.v1.RouterStateH\x00\x12/\n\rroutes_result\x18\x02 \x01(\x0b\x32\x16.pace6.v1.RoutesResultH\x00\x12-\n\x0cprobe_result\x18\x03 \x01(\x0b\x32\x15.pace6.v1.ProbeResultH\x00\x42\x06\n\x04\x62ody\"h\n\x11\x43ontrollerMessage\x12)\n\nset_routes\x18\x01 \x01(\x0b\x32\x13.pace6.v1.SetRoutesH\x00\x12 \n\x05probe\x18\x02 \x01(\x0b\x32\x0f.pace6.v1.ProbeH\x00\x42\x06\n\x04\x62ody\"\xe9\x01\n\x0bRouterState\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x0clocator_area\x18\x02 \x01(\r\x12\x0b\n\x03msd\x18\x03 \x01(\r\x12\x0f\n\x07\x65nd_sid\x18\x04 \x01(\t\x12\x11\n\tdecap_sid\x18\x05 \x01(\t\x12(\n\x0b\x61\x64jacencies\x18\x06 \x03(\x0b\x32\x13.pace6.v1.Adjacency\x12\x16\n\x0e\x64\x65\x63\x61p_ipv4_sid\x18\x07 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x08 \x01(\t\x12\x12\n\ncompresses\x18\t \x01(\x08\x12\x1e\n\x05\x63lock\x18\n \x01(\x0b\x32\x0f.pace6.v1.Clock\"=\n\x05\x43lock\x12\x10\n\x08identity\x18\x01 \x01(\t\x12\x15\n\x08\x65rror_us\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x0b\n\t_error_us\"\xa5\x01\n\tAdjacency\x12\x11\n\tinterface\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12\x18\n\x10neighbor_address\x18\x03 \x01(\t\x12\x0c\n\x04\x61rea\x18\x04 \x01(\r\x12\x0c\n\x04\x63ost\x18\x05 \x01(\r\x12\x11\n\tend_x_sid\x18\x06 \x01(\t\x12\x10\n\x08\x64\x65lay_us\x18\x07 \x01(\x04\x12\x19\n\x11measured_since_ns\x18\x08 \x01(\x04\"@\n\tSetRoutes\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x1f\n\x06routes\x18\x02 \x03(\x0b\x32\x0f.pace6.v1.Route\"6\n\x05Route\x12\x0e\n\x06prefix\x18\x01 \x01(\t\x12\x0c\n\x04sids\x18\x02 \x03(\t\x12\x0f\n\x07reduced\x18\x03 \x01(\x08\"\xa6\x01\n\x0cRoutesResult\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x1f\n\x06routes\x18\x02 \x03(\x0b\x32\x0f.pace6.v1.Route\x12\x32\n\x06\x65rrors\x18\x03 \x03(\x0b\x32\".pace6.v1.RoutesResult.ErrorsEntry\x1a-\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\\\n\x05Probe\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x0c\n\x04sids\x18\x02 \x03(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\r\n\x05\x63ount\x18\x04 \x01(\r\x12\x12\n\ntimeout_ms\x18\x05 \x01(\r\"X\n\x0bProbeResult\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12&\n\x07samples\x18\x02 \x03(\x0b\x32\x15.pace6.v1.ProbeSample\x12\r\n\x05\x65rror\x18\x03 \x01(\t\"2\n\x0bProbeSample\x12\x12\n\nforward_ns\x18\x01 \x01(\x12\x12\x0f\n\x07\x62\x61\x63k_ns\x18\x02 \x01(\x12\x32Q\n\x0c\x41gentService\x12\x41\n\x06\x41ttach\x12\x16.pace6.v1.AgentMessage\x1a\x1b.pace6.v1.ControllerMessage(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pace6.proto.v1.agent_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_AGENTMESSAGE']._serialized_start=40
-  _globals['_AGENTMESSAGE']._serialized_end=151
-  _globals['_CONTROLLERMESSAGE']._serialized_start=153
-  _globals['_CONTROLLERMESSAGE']._serialized_end=223
-  _globals['_ROUTERSTATE']._serialized_start=226
-  _globals['_ROUTERSTATE']._serialized_end=366
-  _globals['_ADJACENCY']._serialized_start=369
-  _globals['_ADJACENCY']._serialized_end=534
-  _globals['_SETROUTES']._serialized_start=536
-  _globals['_SETROUTES']._serialized_end=600
-  _globals['_ROUTE']._serialized_start=602
-  _globals['_ROUTE']._serialized_end=639
-  _globals['_ROUTESRESULT']._serialized_start=641
-  _globals['_ROUTESRESULT']._serialized_end=723
-  _globals['_AGENTSERVICE']._serialized_start=725
-  _globals['_AGENTSERVICE']._serialized_end=806
+  _globals['_ROUTESRESULT_ERRORSENTRY']._loaded_options = None
+  _globals['_ROUTESRESULT_ERRORSENTRY']._serialized_options = b'8\001'
+  _globals['_AGENTMESSAGE']._serialized_start=41
+  _globals['_AGENTMESSAGE']._serialized_end=199
+  _globals['_CONTROLLERMESSAGE']._serialized_start=201
+  _globals['_CONTROLLERMESSAGE']._serialized_end=305
+  _globals['_ROUTERSTATE']._serialized_start=308
+  _globals['_ROUTERSTATE']._serialized_end=541
+  _globals['_CLOCK']._serialized_start=543
+  _globals['_CLOCK']._serialized_end=604
+  _globals['_ADJACENCY']._serialized_start=607
+  _globals['_ADJACENCY']._serialized_end=772
+  _globals['_SETROUTES']._serialized_start=774
+  _globals['_SETROUTES']._serialized_end=838
+  _globals['_ROUTE']._serialized_start=840
+  _globals['_ROUTE']._serialized_end=894
+  _globals['_ROUTESRESULT']._serialized_start=897
+  _globals['_ROUTESRESULT']._serialized_end=1063
+  _globals['_ROUTESRESULT_ERRORSENTRY']._serialized_start=1018
+  _globals['_ROUTESRESULT_ERRORSENTRY']._serialized_end=1063
+  _globals['_PROBE']._serialized_start=1065
+  _globals['_PROBE']._serialized_end=1157
+  _globals['_PROBERESULT']._serialized_start=1159
+  _globals['_PROBERESULT']._serialized_end=1247
+  _globals['_PROBESAMPLE']._serialized_start=1249
+  _globals['_PROBESAMPLE']._serialized_end=1299
+  _globals['_AGENTSERVICE']._serialized_start=1301
+  _globals['_AGENTSERVICE']._serialized_end=1382
 # @@protoc_insertion_point(module_scope)

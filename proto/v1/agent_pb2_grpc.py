@@ -27,7 +27,7 @@ if _version_not_supported:
 
 class AgentServiceStub:
     """Served by the controller, called by the agent of each router.
-    Addresses, prefixes and SIDs are IPv6 text.
+    Addresses, prefixes and SIDs are text.
     """
 
     def __init__(self, channel):
@@ -45,12 +45,12 @@ class AgentServiceStub:
 
 class AgentServiceServicer:
     """Served by the controller, called by the agent of each router.
-    Addresses, prefixes and SIDs are IPv6 text.
+    Addresses, prefixes and SIDs are text.
     """
 
     def Attach(self, request_iterator, context):
-        """One stream for the agent's lifetime. The first message is a RouterState, and the
-        router leaves the link state when its stream ends.
+        """One stream for as long as both run. The first message is a RouterState, and another follows
+        each second. Over TLS its name must be the one in the agent's certificate.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -74,7 +74,7 @@ def add_AgentServiceServicer_to_server(servicer, server):
  # This class is part of an EXPERIMENTAL API.
 class AgentService:
     """Served by the controller, called by the agent of each router.
-    Addresses, prefixes and SIDs are IPv6 text.
+    Addresses, prefixes and SIDs are text.
     """
 
     @staticmethod

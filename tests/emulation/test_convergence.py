@@ -1,7 +1,6 @@
 import pytest
-from reports import reports
+from reports import link_state, reports
 
-from pace6.controller.link_state import LinkState
 from pace6.emulation.convergence import Convergence
 from pace6.emulation.errors import LabError
 from pace6.topologies import Link, Topology
@@ -13,7 +12,7 @@ SECOND = 10**9
 
 
 def test_settled_once_the_routes_have_been_quiet():
-    convergence, state = Convergence(PAIR, BOTH, ROUTED, 0), LinkState(reports(PAIR))
+    convergence, state = Convergence(PAIR, BOTH, ROUTED, 0), link_state(reports(PAIR))
     moved = [[[], ["link1"]], [["link0"], []]]
     assert convergence.pending(state, ROUTED, 1 * SECOND)
     assert convergence.pending(state, moved, 3 * SECOND)
@@ -33,6 +32,6 @@ def test_settled_once_the_routes_have_been_quiet():
 )
 def test_the_deadline_says_what_was_awaited(live, changed_ns, states, next_hops, awaited):
     convergence = Convergence(PAIR, live, ROUTED, changed_ns)
-    assert awaited in convergence.pending(LinkState(states), next_hops, 100 * SECOND)
+    assert awaited in convergence.pending(link_state(states), next_hops, 100 * SECOND)
     with pytest.raises(LabError, match=awaited):
-        convergence.pending(LinkState(states), next_hops, 121 * SECOND)
+        convergence.pending(link_state(states), next_hops, 121 * SECOND)

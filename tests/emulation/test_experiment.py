@@ -96,7 +96,7 @@ def test_the_default_is_one_verify(tmp_path):
         ("steps: [verify, set_jitter: {ends: [A, B], jitter: 51ms}]", "limit of 50 ms"),
         ("steps: [verify, set_loss: {ends: [A, B], loss: 0.1}]", "'0.1' is not a percentage"),
         ("steps: [verify, set_loss: {ends: [A, B], loss: -1%}]", "is negative"),
-        ("steps: [verify, set_loss: {ends: [A, B], loss: 100%}]", "use link_down"),
+        ("steps: [verify, set_loss: {ends: [A, B], loss: 100%}]", "take a dead link down"),
         ("steps: [verify, set_cost: {ends: [A, B], cost: 0}]", "from 1 to 65535"),
         ("steps: [verify, set_cost: {ends: [A, B]}]", "set_cost.cost: missing"),
         ("steps: [verify: {expect: fine}]", "met, violated, lost, infeasible, not 'fine'"),

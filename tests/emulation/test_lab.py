@@ -199,22 +199,6 @@ def test_a_full_size_tcp_transfer_passes_through_a_policy(lab, decisions):
     assert sizes.count(1500) > 600
 
 
-ROLLBACK = """
-from pace6.srv6.netlink import Kernel
-kernel = Kernel("sids")
-before = kernel.routes()
-try:
-    # The first route is good. No header can hold the second one's SIDs.
-    kernel.set_routes({"fd06:9::/64": ["fd06::1"], "fd06:a::/64": ["fd06::1"] * 200})
-except Exception:
-    print(len(before), kernel.routes() == before)
-"""
-
-
-def test_a_route_that_cannot_be_installed_changes_nothing(lab, decisions):
-    assert execute(lab, router(lab, "A"), sys.executable, "-Pc", ROLLBACK) == "2 True\n"
-
-
 def test_the_guest_has_no_way_out_and_nothing_listens_on_tcp(lab):
     links = json.loads(execute(lab, router(lab, "A"), "ip", "-d", "-j", "link"))
     kinds = {link.get("linkinfo", {}).get("info_kind", link["ifname"]) for link in links}

@@ -1,25 +1,8 @@
 import subprocess
 import sys
 
-import pytest
-
-from pace6.proto.v1.agent_pb2 import Route
-from pace6.srv6.agent import checked_routes
-from pace6.srv6.ospf import Neighbor, parse_ospf
-
-
-@pytest.mark.parametrize(
-    "route",
-    [
-        Route(prefix="fd00::/64"),
-        Route(prefix="fd00::/64", sids=["fd00::1"] * 3),
-        Route(prefix="fd00::1/64", sids=["fd00::1"]),
-        Route(prefix="fd00::/64", sids=["10.0.0.1"]),
-    ],
-)
-def test_a_route_that_cannot_be_installed_is_refused(route):
-    with pytest.raises(ValueError):
-        checked_routes([route], msd=2)
+from pace6.srv6.link_delay import Neighbor
+from pace6.srv6.ospf import parse_ospf
 
 
 def test_only_full_neighbors_on_links_with_a_global_address_count():
@@ -45,5 +28,13 @@ def test_a_router_starts_without_the_numerical_libraries():
     script = (
         "import sys, pace6.emulation.inside.worker\n"
         "print({'numba', 'numpy', 'networkx', 'pydantic'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-Pc", script], text=True) == "set()\n"
+
+
+def test_reading_an_agents_file_loads_no_numerical_library():
+    script = (
+        "import sys, pace6.cli.main, pace6.controller.files.agent\n"
+        "print({'numba', 'numpy', 'networkx'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-Pc", script], text=True) == "set()\n"

@@ -24,21 +24,41 @@ def test_scapy_reads_our_packets():
     assert float(reply.ts_rx - reply.ts_sender) == pytest.approx(0.0025, abs=1e-6)
 
 
+def arrival(payload, time_ns):
+    return stamp.Arrival(payload, ("fd00::2", 862, 0, 0), time_ns, 64)
+
+
 @pytest.mark.parametrize("sent_ns", [1_800_000_000_123_456_789, (2**32 - NTP_EPOCH) * 10**9 - 5])
-def test_the_delay_is_exact_even_when_ntp_seconds_wrap(sent_ns):
+def test_delays_are_exact_even_when_ntp_seconds_wrap(sent_ns, monkeypatch):
+    monkeypatch.setattr(stamp.time, "time_ns", lambda: sent_ns + 2_000_000)
     reply = reply_to(stamp.make_test(1)[0], sent_ns + 1_234_567)
-    assert stamp.read_forward_delay_ns(reply, sent_ns) == 1_234_567
+    assert stamp.read_delays_ns(arrival(reply, sent_ns + 2_000_089), sent_ns) == (1_234_567, 89)
 
 
-def test_a_link_delay_is_the_least_of_a_full_window(monkeypatch):
-    monkeypatch.setattr(stamp.time, "time_ns", lambda: 10**18)
-    window = DelayWindow()
-
-    def answer(delay_ns):
-        reply = reply_to(window.next_test(), 10**18 + delay_ns)
+@pytest.fixture
+def answer(monkeypatch):
+    def answer(window, forward_ns, back_ns=0, offset_ns=0):
+        """The reflector's clock is ahead by the offset, and it takes 3 ms to reply."""
+        monkeypatch.setattr(stamp.time, "time_ns", lambda: 10**18)
+        test, received_ns = window.next_test(), 10**18 + forward_ns + offset_ns
+        monkeypatch.setattr(stamp.time, "time_ns", lambda: received_ns + 3_000_000)
+        reply = reply_to(test, received_ns)
         for copy in (reply[:20], reply, reply):
-            window.add_reply(copy, "fd00::2")
+            window.add_reply(arrival(copy, 10**18 + forward_ns + 3_000_000 + back_ns))
         return window.measurement and window.measurement.delay_us
 
-    assert [answer(1001), *(answer(5000) for _ in range(WINDOW - 2))] == [None] * (WINDOW - 1)
-    assert [answer(-7), answer(5000), answer(5000)] == [None, 2, 5]
+    return answer
+
+
+def test_a_link_delay_is_the_least_of_a_full_window(answer):
+    window = DelayWindow("fd00::1", shared_clock=True)
+    assert [answer(window, delay) for delay in [1001] + [5000] * (WINDOW - 2)] == [None] * (
+        WINDOW - 1
+    )
+    assert [answer(window, delay, back_ns=9000) for delay in (-7, 5000, 5000)] == [None, 2, 5]
+
+
+@pytest.mark.parametrize("offset_ns", [0, 37 * 10**9, -(10**17)])
+def test_a_link_delay_needs_no_synchronised_clocks(answer, offset_ns):
+    window = DelayWindow("fd00::1", shared_clock=False)
+    assert [answer(window, 700_000, 700_000, offset_ns) for _ in range(WINDOW)][-1] == 700

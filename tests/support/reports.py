@@ -1,5 +1,6 @@
 """What the agents of a topology would report."""
 
+from pace6.controller.link_state import LinkState, Report
 from pace6.emulation import plan
 from pace6.proto.v1 import agent_pb2 as pb
 from pace6.srv6.sids import Locator
@@ -10,7 +11,15 @@ def reports(topology, msd=10):
     locators = [Locator(plan.locator(router)) for router in range(len(topology.routers))]
     states = [
         pb.RouterState(
-            name=name, locator_area=area, msd=msd, end_sid=own.end, decap_sid=own.end_dt6
+            name=name,
+            locator_area=area,
+            msd=msd,
+            end_sid=own.end,
+            decap_sid=own.end_dt6,
+            decap_ipv4_sid=own.end_dx4,
+            address=own.address,
+            compresses=True,
+            clock=pb.Clock(identity="one kernel"),
         )
         for name, area, own in zip(topology.routers, locator_areas(topology), locators, strict=True)
     ]
@@ -26,3 +35,7 @@ def reports(topology, msd=10):
                 end_x_sid=locators[router].end_x(number),
             )
     return states
+
+
+def link_state(states):
+    return LinkState(map(Report.of, states))

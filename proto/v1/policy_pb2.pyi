@@ -1,0 +1,230 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Policy(_message.Message):
+    __slots__ = ("name", "head_end", "endpoint", "max_delay_us", "prefixes", "color", "max_cost", "max_segments", "minimize", "margin_us", "fallback", "compress", "reduced")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    HEAD_END_FIELD_NUMBER: _ClassVar[int]
+    ENDPOINT_FIELD_NUMBER: _ClassVar[int]
+    MAX_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    PREFIXES_FIELD_NUMBER: _ClassVar[int]
+    COLOR_FIELD_NUMBER: _ClassVar[int]
+    MAX_COST_FIELD_NUMBER: _ClassVar[int]
+    MAX_SEGMENTS_FIELD_NUMBER: _ClassVar[int]
+    MINIMIZE_FIELD_NUMBER: _ClassVar[int]
+    MARGIN_US_FIELD_NUMBER: _ClassVar[int]
+    FALLBACK_FIELD_NUMBER: _ClassVar[int]
+    COMPRESS_FIELD_NUMBER: _ClassVar[int]
+    REDUCED_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    head_end: str
+    endpoint: str
+    max_delay_us: int
+    prefixes: _containers.RepeatedScalarFieldContainer[str]
+    color: int
+    max_cost: int
+    max_segments: int
+    minimize: str
+    margin_us: int
+    fallback: str
+    compress: bool
+    reduced: bool
+    def __init__(self, name: _Optional[str] = ..., head_end: _Optional[str] = ..., endpoint: _Optional[str] = ..., max_delay_us: _Optional[int] = ..., prefixes: _Optional[_Iterable[str]] = ..., color: _Optional[int] = ..., max_cost: _Optional[int] = ..., max_segments: _Optional[int] = ..., minimize: _Optional[str] = ..., margin_us: _Optional[int] = ..., fallback: _Optional[str] = ..., compress: _Optional[bool] = ..., reduced: _Optional[bool] = ...) -> None: ...
+
+class ApplyPoliciesRequest(_message.Message):
+    __slots__ = ("policies", "only_new", "prune", "allow_unknown_routers")
+    POLICIES_FIELD_NUMBER: _ClassVar[int]
+    ONLY_NEW_FIELD_NUMBER: _ClassVar[int]
+    PRUNE_FIELD_NUMBER: _ClassVar[int]
+    ALLOW_UNKNOWN_ROUTERS_FIELD_NUMBER: _ClassVar[int]
+    policies: _containers.RepeatedCompositeFieldContainer[Policy]
+    only_new: bool
+    prune: bool
+    allow_unknown_routers: bool
+    def __init__(self, policies: _Optional[_Iterable[_Union[Policy, _Mapping]]] = ..., only_new: _Optional[bool] = ..., prune: _Optional[bool] = ..., allow_unknown_routers: _Optional[bool] = ...) -> None: ...
+
+class Changes(_message.Message):
+    __slots__ = ("added", "changed", "unchanged", "removed")
+    ADDED_FIELD_NUMBER: _ClassVar[int]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    UNCHANGED_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    added: _containers.RepeatedScalarFieldContainer[str]
+    changed: _containers.RepeatedScalarFieldContainer[str]
+    unchanged: _containers.RepeatedScalarFieldContainer[str]
+    removed: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, added: _Optional[_Iterable[str]] = ..., changed: _Optional[_Iterable[str]] = ..., unchanged: _Optional[_Iterable[str]] = ..., removed: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Selection(_message.Message):
+    __slots__ = ("names",)
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, names: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class PolicyStatus(_message.Message):
+    __slots__ = ("policy", "state", "detail", "path", "check")
+    POLICY_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    CHECK_FIELD_NUMBER: _ClassVar[int]
+    policy: Policy
+    state: str
+    detail: str
+    path: SegmentList
+    check: Check
+    def __init__(self, policy: _Optional[_Union[Policy, _Mapping]] = ..., state: _Optional[str] = ..., detail: _Optional[str] = ..., path: _Optional[_Union[SegmentList, _Mapping]] = ..., check: _Optional[_Union[Check, _Mapping]] = ...) -> None: ...
+
+class SegmentList(_message.Message):
+    __slots__ = ("delay_us", "cost", "segments", "sids")
+    DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    SEGMENTS_FIELD_NUMBER: _ClassVar[int]
+    SIDS_FIELD_NUMBER: _ClassVar[int]
+    delay_us: int
+    cost: int
+    segments: _containers.RepeatedCompositeFieldContainer[Segment]
+    sids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, delay_us: _Optional[int] = ..., cost: _Optional[int] = ..., segments: _Optional[_Iterable[_Union[Segment, _Mapping]]] = ..., sids: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Segment(_message.Message):
+    __slots__ = ("type", "to", "delay_us", "cost")
+    TYPE_FIELD_NUMBER: _ClassVar[int]
+    FROM_FIELD_NUMBER: _ClassVar[int]
+    TO_FIELD_NUMBER: _ClassVar[int]
+    DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    type: str
+    to: str
+    delay_us: int
+    cost: int
+    def __init__(self, type: _Optional[str] = ..., to: _Optional[str] = ..., delay_us: _Optional[int] = ..., cost: _Optional[int] = ..., **kwargs) -> None: ...
+
+class ExplainPolicyRequest(_message.Message):
+    __slots__ = ("name",)
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    def __init__(self, name: _Optional[str] = ...) -> None: ...
+
+class Explanation(_message.Message):
+    __slots__ = ("status", "alternatives", "igp", "error_us")
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    ALTERNATIVES_FIELD_NUMBER: _ClassVar[int]
+    IGP_FIELD_NUMBER: _ClassVar[int]
+    ERROR_US_FIELD_NUMBER: _ClassVar[int]
+    status: PolicyStatus
+    alternatives: _containers.RepeatedCompositeFieldContainer[Alternative]
+    igp: SegmentList
+    error_us: int
+    def __init__(self, status: _Optional[_Union[PolicyStatus, _Mapping]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., igp: _Optional[_Union[SegmentList, _Mapping]] = ..., error_us: _Optional[int] = ...) -> None: ...
+
+class Alternative(_message.Message):
+    __slots__ = ("path", "chosen", "reason")
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    CHOSEN_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    path: SegmentList
+    chosen: bool
+    reason: str
+    def __init__(self, path: _Optional[_Union[SegmentList, _Mapping]] = ..., chosen: _Optional[bool] = ..., reason: _Optional[str] = ...) -> None: ...
+
+class Check(_message.Message):
+    __slots__ = ("policy", "source", "destination", "max_delay_us", "predicted_delay_us", "cost", "sids", "verdict", "detail", "measured", "clock", "clock_error_us", "time_ns")
+    POLICY_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
+    DESTINATION_FIELD_NUMBER: _ClassVar[int]
+    MAX_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    PREDICTED_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    SIDS_FIELD_NUMBER: _ClassVar[int]
+    VERDICT_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    MEASURED_FIELD_NUMBER: _ClassVar[int]
+    CLOCK_FIELD_NUMBER: _ClassVar[int]
+    CLOCK_ERROR_US_FIELD_NUMBER: _ClassVar[int]
+    TIME_NS_FIELD_NUMBER: _ClassVar[int]
+    policy: str
+    source: str
+    destination: str
+    max_delay_us: int
+    predicted_delay_us: int
+    cost: int
+    sids: _containers.RepeatedScalarFieldContainer[str]
+    verdict: str
+    detail: str
+    measured: Measured
+    clock: str
+    clock_error_us: int
+    time_ns: int
+    def __init__(self, policy: _Optional[str] = ..., source: _Optional[str] = ..., destination: _Optional[str] = ..., max_delay_us: _Optional[int] = ..., predicted_delay_us: _Optional[int] = ..., cost: _Optional[int] = ..., sids: _Optional[_Iterable[str]] = ..., verdict: _Optional[str] = ..., detail: _Optional[str] = ..., measured: _Optional[_Union[Measured, _Mapping]] = ..., clock: _Optional[str] = ..., clock_error_us: _Optional[int] = ..., time_ns: _Optional[int] = ...) -> None: ...
+
+class Measured(_message.Message):
+    __slots__ = ("min_us", "median_us", "max_us", "sent", "received", "round_trip_us")
+    MIN_US_FIELD_NUMBER: _ClassVar[int]
+    MEDIAN_US_FIELD_NUMBER: _ClassVar[int]
+    MAX_US_FIELD_NUMBER: _ClassVar[int]
+    SENT_FIELD_NUMBER: _ClassVar[int]
+    RECEIVED_FIELD_NUMBER: _ClassVar[int]
+    ROUND_TRIP_US_FIELD_NUMBER: _ClassVar[int]
+    min_us: int
+    median_us: int
+    max_us: int
+    sent: int
+    received: int
+    round_trip_us: int
+    def __init__(self, min_us: _Optional[int] = ..., median_us: _Optional[int] = ..., max_us: _Optional[int] = ..., sent: _Optional[int] = ..., received: _Optional[int] = ..., round_trip_us: _Optional[int] = ...) -> None: ...
+
+class ListRoutersRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class RouterStatus(_message.Message):
+    __slots__ = ("name", "stale", "address", "msd", "compresses", "links")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    STALE_FIELD_NUMBER: _ClassVar[int]
+    ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    MSD_FIELD_NUMBER: _ClassVar[int]
+    COMPRESSES_FIELD_NUMBER: _ClassVar[int]
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    stale: bool
+    address: str
+    msd: int
+    compresses: bool
+    links: _containers.RepeatedCompositeFieldContainer[LinkStatus]
+    def __init__(self, name: _Optional[str] = ..., stale: _Optional[bool] = ..., address: _Optional[str] = ..., msd: _Optional[int] = ..., compresses: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ...) -> None: ...
+
+class LinkStatus(_message.Message):
+    __slots__ = ("interface", "neighbor", "area", "cost", "delay_us")
+    INTERFACE_FIELD_NUMBER: _ClassVar[int]
+    NEIGHBOR_FIELD_NUMBER: _ClassVar[int]
+    AREA_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    interface: str
+    neighbor: str
+    area: int
+    cost: int
+    delay_us: int
+    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., delay_us: _Optional[int] = ...) -> None: ...
+
+class WatchEventsRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class Event(_message.Message):
+    __slots__ = ("time_ns", "kind", "subject", "detail")
+    TIME_NS_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    time_ns: int
+    kind: str
+    subject: str
+    detail: str
+    def __init__(self, time_ns: _Optional[int] = ..., kind: _Optional[str] = ..., subject: _Optional[str] = ..., detail: _Optional[str] = ...) -> None: ...

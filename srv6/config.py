@@ -1,0 +1,49 @@
+"""What an agent is told about its router."""
+
+from dataclasses import dataclass
+from ipaddress import IPv6Address, IPv6Network
+from pathlib import Path
+from typing import NamedTuple
+
+from ..proto.transport import Credentials
+from .sids import BLOCK_BITS, Locator
+
+
+class ConfiguredLink(NamedTuple):
+    """A link of an IGP that the agent cannot read. It counts while its neighbour answers."""
+
+    interface: str
+    neighbor_address: str
+    cost: int
+    area: int = 0
+
+
+@dataclass(frozen=True)
+class AgentConfig:
+    name: str
+    locator: Locator
+    msd: int
+    sid_interface: str
+    """A dummy interface with the locator's first address, that the IGP advertises it from."""
+    ospf_socket: Path | None
+    """Without one, `links` and `locator_area` describe the router."""
+    controller: Path | str
+    """A Unix socket, or `host:port`."""
+    credentials: Credentials | None = None
+    links: tuple[ConfiguredLink, ...] = ()
+    locator_area: int = 0
+    domain: tuple[IPv6Network, ...] = ()
+    """The prefixes that hold all locators. By default, the first 32 bits of this one."""
+    shared_clock: bool = False
+    """Neighbours read the same clock, so the two directions of a link can be measured apart."""
+    clock_error_us: int | None = None
+    """In place of the kernel's own estimate."""
+    compress: bool = False
+
+    @property
+    def domain_prefixes(self) -> tuple[IPv6Network, ...]:
+        prefix = self.locator.prefix
+        return self.domain or (prefix.supernet(new_prefix=min(BLOCK_BITS, prefix.prefixlen)),)
+
+    def is_in_domain(self, address: str) -> bool:
+        return any(IPv6Address(address) in prefix for prefix in self.domain_prefixes)

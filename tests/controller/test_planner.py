@@ -1,0 +1,130 @@
+"""The closed loop's decisions, by replay."""
+
+import random
+
+import pytest
+from lists import link
+from reference import Ospf, random_topology
+from reports import link_state, reports
+
+from pace6.controller.choices import Chooser
+from pace6.controller.damping import damp
+from pace6.controller.planner import Planner
+from pace6.controller.policy import Policy
+from pace6.topologies import Topology
+
+HOLD = 10
+VOICE = Policy("voice", "A", "C", 8000)
+
+
+def triangle(delay_us=4100):
+    links = [link("A", "B", delay_us, 2), link("B", "C", 2600, 2), link("A", "C", 4000, 10)]
+    return reports(Topology.from_links(links))
+
+
+def replay(planner, now, states=None):
+    """The moves, as the cause and the new cost."""
+    if states:
+        planner.set_link_state(link_state(states))
+    moves = []
+    while planner.seconds_to_next_step(now) == 0:
+        moves += [(o.cause, o.choice and o.choice.path.cost) for o in planner.step(now)]
+    return moves
+
+
+@pytest.fixture
+def planner():
+    planner = Planner(HOLD)
+    planner.set_policies({"voice": VOICE})
+    assert replay(planner, 0, triangle()) == [("the policy was applied", 4)]
+    return planner
+
+
+def test_a_broken_bound_acts_at_once_and_a_cheaper_list_waits(planner):
+    assert replay(planner, 1, triangle(5400)) == []
+    assert planner.choices["voice"].path.delay_us == 8000
+    assert replay(planner, 2, triangle(5401)) == [("its list broke a bound", 10)]
+    assert replay(planner, 3, triangle()) == []
+    assert planner.seconds_to_next_step(4) == HOLD - 1
+    assert replay(planner, 3 + HOLD) == [("a better list outlasted the hold time", 4)]
+    assert planner.seconds_to_next_step(99) is None
+
+
+def test_a_flapping_link_is_not_taken_back(planner):
+    replay(planner, 0, triangle(9000))
+    for now in range(6, 60, 6):
+        assert replay(planner, now, triangle(9000 if now % 12 == 0 else 4100)) == []
+
+
+def test_a_policy_with_no_list_gets_one_at_once(planner):
+    cut = triangle(9000)
+    del cut[0].adjacencies[1]
+    assert replay(planner, 1, cut) == [("its list broke a bound", None)]
+    assert replay(planner, 2, triangle(9000)) == [("a list became feasible", 10)]
+    assert replay(planner, 3, cut) == [("its list was cut", None)]
+
+
+def test_a_new_locator_changes_the_sids_at_once(planner):
+    states = triangle()
+    states[2].decap_sid = "fd06:0:9:e001::"
+    assert replay(planner, 1, states) == [("a router on its list has other SIDs", 4)]
+    assert planner.choices["voice"].sids == ("fd06:0:9:e001::",)
+
+
+@pytest.mark.parametrize(
+    ("fields", "cost"),
+    [
+        ({"margin_us": 1301}, 10),
+        ({"minimize": "delay"}, 10),
+        ({"minimize": "delay", "max_cost": 9}, 4),
+        ({"minimize": "delay", "max_segments": 1}, 4),
+        ({"max_cost": 3}, None),
+    ],
+)
+def test_each_bound_and_the_objective_count(planner, fields, cost):
+    planner.set_policies({"voice": Policy("voice", "A", "C", 8000, **fields)})
+    assert replay(planner, 1) == [("the policy was applied", cost)]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_lists_stay_true_and_within_bounds_and_end_up_the_cheapest(seed):
+    topology, rng = random_topology(seed, areas=seed % 3), random.Random(seed)
+    states, home, planner = reports(topology), Ospf(topology).home, Planner(HOLD)
+    policies = [
+        Policy(str(n), *rng.sample(topology.routers, 2), rng.randint(2, 40)) for n in range(12)
+    ]
+    planner.set_policies({policy.name: policy for policy in policies})
+    for now in range(8):
+        states = [type(state).FromString(state.SerializeToString()) for state in states]
+        if adjacencies := rng.choice(states).adjacencies:
+            if now % 3 == 0:
+                adjacencies.pop()
+            else:
+                setattr(
+                    rng.choice(adjacencies), rng.choice(["cost", "delay_us"]), rng.randint(1, 30)
+                )
+        replay(planner, now, states)
+        current = link_state(states)
+        ospf, anew = Ospf(current.topology, home), Chooser(current)
+        best = {policy: anew.choose([policy])[0] for policy in policies}
+        for policy in policies:
+            choice = planner.choices[policy.name]
+            assert (choice is None) == (best[policy] is None)
+            if choice:
+                assert choice.path.delay_us <= policy.max_delay_us
+                for segment, sid in zip(choice.path.segments, choice.end_x_sids, strict=True):
+                    if sid:
+                        way = current.adjacencies[current.link_numbers[segment.source, sid]]
+                        weights = way[segment.source].delay_us, way[segment.source].cost
+                    else:
+                        weights = ospf.walk(segment.source, segment.target)
+                    assert (segment.delay_us, segment.cost) == weights
+    replay(planner, 8 + HOLD)
+    for policy, choice in best.items():
+        assert not choice or planner.choices[policy.name].path.cost == choice.path.cost
+
+
+def test_noise_is_no_news_and_drift_cannot_creep():
+    known = damp(None, triangle()[0], 50)
+    assert [damp(known, triangle(us)[0], 50) for us in (4050, 4120, 4150)] == [None] * 3
+    assert damp(known, triangle(4151)[0], 50).adjacencies[0].delay_us == 4151
