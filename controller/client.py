@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import grpc
 
-from ..proto.transport import Credentials, open_channel, parse_address
+from ..proto.transport import Credentials, cause_of, open_channel, parse_address
 from ..proto.v1 import policy_pb2 as pb
 from ..proto.v1.policy_pb2_grpc import PolicyServiceStub
 from ..topologies import InputError
@@ -118,7 +118,7 @@ class Client:
         except grpc.RpcError as error:
             if error.code() in _BAD_INPUT:
                 raise InputError(error.details()) from None
-            cause = (error.details() or "").rpartition("last error: ")[2]
+            cause = cause_of(error)
             if error.code() is grpc.StatusCode.UNAVAILABLE:
                 hint = "" if isinstance(self._address, Path) else ", or it refuses this certificate"
                 cause = f"it cannot be reached{hint} ({cause})"

@@ -85,6 +85,14 @@ def open_channel(controller: Path | str, credentials: Credentials | None = None)
     return grpc.secure_channel(f"dns:///{controller}", tls, [*_CLIENT_OPTIONS, *_PINGS, name])
 
 
+def cause_of(error: grpc.RpcError) -> str:
+    """Without the addresses and codes that gRPC puts around a failed connection's."""
+    details = error.details() or ""
+    if error.code() is not grpc.StatusCode.UNAVAILABLE:
+        return details
+    return re.sub(r"^[A-Z_]+: \S+: ", "", details.rpartition("error: ")[2])
+
+
 def parse_address(text: str) -> Path | str:
     """A socket's path has a slash.
 

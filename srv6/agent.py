@@ -12,7 +12,7 @@ from functools import lru_cache
 import grpc
 from pyroute2 import NetlinkError
 
-from ..proto.transport import open_channel
+from ..proto.transport import cause_of, open_channel
 from ..proto.v1 import agent_pb2 as pb
 from ..proto.v1.agent_pb2_grpc import AgentServiceStub
 from .clock import read_clock
@@ -110,7 +110,7 @@ class Agent:
                     _warn_once.cache_clear()
                 self._inbox.put(message)
         except grpc.RpcError as error:
-            _warn_once(f"no controller, so routes stay as they are: {error.details()}")
+            _warn_once(f"no controller, so routes stay as they are: {cause_of(error)}")
         finally:
             self._outbox = None
             outbox.put(None)

@@ -18,7 +18,9 @@ from ...topologies import InputError
 from ..errors import LabError
 from .folder import LabFolder
 
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.01
+# Each poll takes some of a guest's one CPU, so a quiet program is polled ever less often.
+_LONGEST_POLL_SECONDS = 0.25
 _CHUNK_BYTES = 1 << 16
 _STOP_SECONDS = 60
 
@@ -77,10 +79,10 @@ class Visitor:
         return status if status >= 0 else 128 - status
 
     def _copy_streams(self, terminal: bool, interrupts: list[object]) -> int:
-        unsent, is_open, is_busy, passed_on = b"", True, False, 0
+        unsent, is_open, pause, passed_on = b"", True, 0.0, 0
         while True:
             wanted = [0] if is_open and not unsent and _may_read() else []
-            if select.select(wanted, [], [], 0 if is_busy else _POLL_SECONDS)[0]:
+            if select.select(wanted, [], [], pause)[0]:
                 is_open = bool(unsent := os.read(0, _CHUNK_BYTES))
             if len(interrupts) > passed_on:
                 if passed_on:
@@ -92,7 +94,8 @@ class Visitor:
                 data=b64encode(unsent).decode() if is_open else None,
                 size=termios.tcgetwinsize(0) if terminal else None,
             )
-            unsent, is_busy = unsent[taken:], bool(taken or any(outputs))
+            unsent, longer = unsent[taken:], min(1.3 * pause + _POLL_SECONDS, _LONGEST_POLL_SECONDS)
+            pause = 0 if taken or any(outputs) else longer
             for stream, output in zip((sys.stdout, sys.stderr), outputs, strict=False):
                 stream.buffer.write(b64decode(output))
                 stream.buffer.flush()
