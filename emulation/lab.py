@@ -135,12 +135,6 @@ class Lab:
         while (remaining_us := end_us - self.now_us()) > 0:
             time.sleep(min(remaining_us / 1e6 / 2, _POLL_SECONDS))
 
-    def set_delay(self, link: int, delays_us: tuple[int, int]) -> None:
-        self.change(self.conditions.with_links([link], delays_us=delays_us))
-
-    def set_link_up(self, link: int, up: bool) -> None:
-        self.change(self.conditions.with_links([link], up=up))
-
     def change(self, conditions: Conditions) -> int:
         """Bring the network into these conditions, and give the time at which that began."""
         before, call = self.conditions, self.connection.call

@@ -235,12 +235,12 @@ def test_frr_follows_a_new_cost_and_a_router_that_fails(testbed, lab):
 
 
 def test_a_link_cut_behind_the_controllers_back_loses_the_probes(lab, decisions):
-    lab.set_link_up(5, False)
+    lab.change(lab.conditions.with_links([5], up=False))
     try:
         lab.settle()
         (check,) = lab.verify([decisions["last-adjacency"]])
     finally:
-        lab.set_link_up(5, True)
+        lab.change(lab.conditions.with_links([5], up=True))
         lab.settle()
     assert (check.verdict, check.measured.received) == ("lost", 0)
     # The link comes back with the SID that it had.
