@@ -42,14 +42,15 @@ class Source:
         return self.text.count("\n", 0, offset) + 1
 
 
-def read_source(path: Path, encoding: str | None) -> Source:
+def read_source(path: Path, encoding: str | None, *, unicode_only: bool = False) -> Source:
+    """`unicode_only` is for a command that has no --encoding, and nowhere to state a guess."""
     data = _read_bytes(path)
     encoding = _marked_encoding(data) or encoding or _declared_encoding(data)
     assumptions = ()
-    if encoding is None and _is_in_a_code_page(data):
+    if encoding is None and not unicode_only and _is_in_a_code_page(data):
         encoding = _USUAL_CODE_PAGE
         assumptions = (f"the text is not UTF-8, so it is {encoding} (--encoding)",)
-    text = _decode(path, data, encoding or "utf-8")
+    text = _decode(path, data, encoding or "utf-8", "" if unicode_only else ", or give --encoding")
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     # Joined files have a mark in the middle, and some Windows tools end a file with Ctrl-Z.
@@ -97,7 +98,7 @@ def _is_in_a_code_page(data: bytes) -> bool:
     return not data.isascii() and data.decode(errors="ignore").isascii()
 
 
-def _decode(path: Path, data: bytes, encoding: str) -> str:
+def _decode(path: Path, data: bytes, encoding: str, advice: str) -> str:
     try:
         if codecs.lookup(encoding).name in _TRANSFORMS:
             raise LookupError
@@ -105,7 +106,7 @@ def _decode(path: Path, data: bytes, encoding: str) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}, line {line}: not {encoding} text; save it as UTF-8, or give --encoding"
+            f"{path}, line {line}: not {encoding} text; save it as UTF-8{advice}"
         ) from None
     except (LookupError, ValueError):
         raise InputError(f"{path}: {quoted(encoding)} is not a known encoding") from None

@@ -57,7 +57,7 @@ class VersionedFile(Schema):
 
 
 def read_file(path: Path, schema: type[_File]) -> tuple[_File, Document]:
-    document = Document(read_source(path, None))
+    document = Document(read_source(path, None, unicode_only=True))
     return document.validate(schema), document
 
 

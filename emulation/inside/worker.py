@@ -1,6 +1,5 @@
 """What the lab's owner can ask of the lab. Arguments and results are plain JSON values."""
 
-import hashlib
 import itertools
 import os
 import subprocess
@@ -20,6 +19,7 @@ from .. import plan
 from ..plan import LinkPlan, NextHops, Packet, RouterPlan
 from . import frr
 from .capture import Capture
+from .idling import spin
 from .namespaces import enter, inside
 from .network import Network
 from .processes import Processes
@@ -84,7 +84,7 @@ class Worker:
         While it idles, QEMU moves its clock on by the host's time, which adds the host's wake-up
         latency to every link.
         """
-        self._processes.fork("the clock's busy loop", _spin)
+        self._processes.fork("the clock's busy loop", spin)
 
     def routes_to_locators(self) -> NextHops:
         count = len(self._routers)
@@ -211,11 +211,3 @@ class Worker:
 def _run_agent(router: int, config: AgentConfig) -> None:
     enter(plan.router_node(router))
     Agent(config).run()
-
-
-def _spin() -> None:
-    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    # The clock counts instructions, and QEMU runs MD5's straight code twice as fast as a bare loop.
-    block = bytes(1 << 16)
-    while True:
-        hashlib.md5(block, usedforsecurity=False)

@@ -170,3 +170,11 @@ def test_a_bad_file_names_its_line(tmp_path, command, text, cause):
     (tmp_path / "bad.yaml").write_text(text)
     outcome = pace6(command, tmp_path / "bad.yaml", "--check")
     assert outcome.status == 2 and cause in outcome.err
+
+
+def test_a_code_page_is_not_guessed(tmp_path):
+    file = tmp_path / "agent.yaml"
+    file.write_text("controller: ./s\nlocator: fd00::/48\nname: Київ", encoding="cp1251")
+    assert pace6("agent", file, "--check").err.endswith(
+        "line 3: not utf-8 text; save it as UTF-8\n"
+    )
