@@ -13,6 +13,10 @@ from .host import Backend, architecture, search_path
 
 _BASE_MEMORY_MB = 768
 _ROUTER_MEMORY_MB = 48
+# With `norandmaps` a program has the same addresses each time, so QEMU translates it only once.
+_FOR_SPEED = (
+    "mitigations=off cryptomgr.notests norandmaps init_on_alloc=0 transparent_hugepage=never"
+)
 
 
 def launch(
@@ -79,7 +83,7 @@ def _qemu_command(
         *("-icount", "shift=0,sleep=on"),
         *("-m", str(_BASE_MEMORY_MB + _ROUTER_MEMORY_MB * routers)),
         *("-kernel", str(guest_image.kernel()), "-initrd", str(guest_image.initramfs())),
-        *("-append", f"console={machine.console} quiet panic=-1 mitigations=off cryptomgr.notests"),
+        *("-append", f"console={machine.console} quiet panic=-1 {_FOR_SPEED}"),
         *("-virtfs", f"{share},mount_tag=host,path=/"),
         *("-virtfs", f"{share},mount_tag=start,path={str(start).replace(',', ',,')}"),
         # No network card: this serial port is the guest's only way out.
