@@ -61,6 +61,6 @@ function rule(along, value, text, color, dash = "dash") {
     [`${across}0`]: 0,
     [`${across}1`]: 1,
     line: { color, width: 1.5, dash },
-    label: { text, textposition: "start", textangle: 0, xanchor: "left", yanchor: "bottom", padding: 4, font: { color, size: 11 } },
+    label: { text, textposition: "start", textangle: 0, xanchor: along === "x" ? "right" : "left", yanchor: "bottom", padding: 4, font: { color, size: 11 } },
   };
 }

@@ -83,7 +83,8 @@ function routerTraces(check) {
   const all = {
     ...points(names),
     mode: "markers+text",
-    text: names.map((name) => (labelled(name) && !stops.includes(name) ? escaped(name) : "")),
+    // Plotly removes an empty label for good, so a hidden one is a space.
+    text: names.map((name) => (labelled(name) && !stops.includes(name) ? escaped(name) : " ")),
     textposition: "top center",
     textfont: { size: 11, color: names.map((name) => colour(onPath.has(name) ? "ink" : "muted")) },
     hovertext: names.map((name) => `${escaped(name)}<br>area ${attached(name).join(", ")}`),

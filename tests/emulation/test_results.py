@@ -111,7 +111,7 @@ def test_bad_results_are_named_and_leave_the_old_page(tmp_path, text, message):
         (["--junit"], "--junit needs a directory"),
         (["--seed", "1"], "--seed goes with --campaign"),
         (["--campaign", "5", "--to", "B"], "draws its own policies"),
-        (["--campaign", "1001"], "not in the range"),
+        (["--campaign", "1001"], "Invalid value for '--campaign'"),
         (["--campaign", "5"], "--campaign: `expect` has the name '<i>voice</i>'"),
     ],
 )
