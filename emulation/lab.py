@@ -111,8 +111,12 @@ class Lab:
 
     def probe(self, decision: Decision) -> Measured | None:
         """Through the policy's route, if it has one."""
-        address = self.addresses[decision.policy.name]
-        return self._probe(*self._ends(decision.policy), address) if decision.path else None
+        if not decision.path:
+            return None
+        (source, target), first = self._ends(decision.policy), decision.path.segments[0]
+        branches = self._next_hops[source][self.topology.index(first.target)]
+        splits = first.link is None and len(branches) > 1
+        return self._probe(source, target, self.addresses[decision.policy.name], splits)
 
     def start_stream(self) -> None:
         """Send probes through every policy at a steady rate, until `finish_stream`."""
@@ -225,11 +229,12 @@ class Lab:
         """Long enough to cross every link once, so that a slow probe does not pass for lost."""
         return 1 + sum(max(link.delays_us) + link.jitter_us for link in self.conditions.links) / 1e6
 
-    def _probe(self, source: int, target: int, address: str) -> Measured:
+    def _probe(self, source: int, target: int, address: str, splits: bool = False) -> Measured:
+        """`splits` if the head-end has several next hops to the first SID."""
         delays_ns = self.connection.call(
             "probe",
             source=plan.host_node(source),
-            head_end=plan.router_node(source),
+            head_end=plan.router_node(source) if splits else None,
             target=plan.host_node(target),
             address=address,
             count=PROBES,

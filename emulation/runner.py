@@ -79,18 +79,19 @@ class Runner:
         self._engine = PathEngine(state.topology, locator_areas=state.locator_areas)
 
     def _verify(self, step: Verify) -> None:
-        records = []
+        records, measurements = [], []
         with self._capturing():
             for check in self._lab.checks(self._decisions):
                 policy = check.decision.policy
                 records.append(self._record(check, step))
+                measurements.append(check.measured)
                 self._results.checks.append(records[-1])
                 self._keep(policy, "pace6", check.measured)
                 self._keep(policy, "igp", check.igp_measured)
                 self._keep_packets()
         # With rerouting off, deploying the fastest lists would undo what the steps set out to show.
         if self._results.campaign and self._rerouting:
-            self._probe_fastest(records)
+            self._probe_fastest(records, measurements)
 
     def _record(self, check: Check, step: Verify) -> model.Check:
         decision, engine = check.decision, self._engine
@@ -113,7 +114,9 @@ class Runner:
             lowest_delay_us=decision.lowest_delay_us,
         )
 
-    def _probe_fastest(self, records: list[model.Check]) -> None:
+    def _probe_fastest(
+        self, records: list[model.Check], measurements: list[Measured | None]
+    ) -> None:
         lab = self._lab
         decisions = lab.controller.deploy(
             [
@@ -124,7 +127,8 @@ class Runner:
         lab.controller.pause()
         for number, (record, decision) in enumerate(zip(records, decisions, strict=True), 1):
             lab.progress("Probing the lowest-delay paths", f"policy {number} of {len(records)}")
-            if measured := lab.probe(decision):
+            is_same_list = list(decision.sids) == record.sids
+            if measured := measurements[number - 1] if is_same_list else lab.probe(decision):
                 bound_us = record.max_delay_us or 0
                 record.lowest_delay = describing.route(
                     self._engine, decision.path, measured, bound_us

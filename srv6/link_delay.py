@@ -52,7 +52,7 @@ class DelayWindow:
         self._sequence = 0
         self._sent_ns: dict[int, int] = {}
         self._samples: deque[tuple[int, int]] = deque(maxlen=WINDOW)
-        self.measurement: Measurement | None = None
+        self._neighbor_address = ""
 
     def next_test(self) -> bytearray:
         self._sent_ns.pop((self._sequence - _MAX_OUTSTANDING) % 2**32, None)
@@ -70,10 +70,15 @@ class DelayWindow:
         # Only a clock that was stepped gives a negative delay.
         if delay_ns >= 0:
             self._samples.append((sent_ns, delay_ns))
-        if len(self._samples) == WINDOW:
-            times, delays = zip(*self._samples, strict=True)
-            delay_us = -(-min(delays) // 1000)
-            self.measurement = Measurement(self._address, reply.sender[0], delay_us, min(times))
+        self._neighbor_address = reply.sender[0]
+
+    @property
+    def measurement(self) -> Measurement | None:
+        if len(self._samples) < WINDOW:
+            return None
+        times, delays = zip(*self._samples, strict=True)
+        delay_us = -(-min(delays) // 1000)
+        return Measurement(self._address, self._neighbor_address, delay_us, min(times))
 
 
 class _Session:
@@ -114,13 +119,15 @@ class _Session:
             self.socket.sendto(self.window.next_test(), self._reflector)
 
     def receive(self) -> None:
-        try:
-            self.window.add_reply(stamp.receive(self.socket))
-        except ConnectionRefusedError:
-            pass  # The neighbour's agent is down, but its kernel answers over this link.
-        except OSError:
-            return
-        self._unanswered = 0
+        """The kernel has timed the replies, so they can wait until this is called."""
+        for _ in range(_MAX_OUTSTANDING):
+            try:
+                self.window.add_reply(stamp.receive(self.socket))
+            except ConnectionRefusedError:
+                pass  # The neighbour's agent is down, but its kernel answers over this link.
+            except OSError:
+                return
+            self._unanswered = 0
 
 
 def _is_running(any_socket: socket.socket, neighbor: Neighbor) -> bool:
@@ -141,48 +148,46 @@ class LinkDelayMeter:
             self._reflector = stamp.open_socket(port=stamp.PORT)
         except OSError as error:
             raise OSError(f"cannot take STAMP's UDP port {stamp.PORT}: {error.strerror}") from None
-        self._neighbors: frozenset[Neighbor] = frozenset()
+        self._wanted: set[Neighbor] = set()
         self._sessions: dict[Neighbor, _Session] = {}
         self._lock = threading.Lock()
 
     def measure(self, neighbors: Iterable[Neighbor]) -> dict[Neighbor, Measurement]:
         """Probe these neighbours from now on, and return those whose window is full."""
         with self._lock:
-            self._neighbors = frozenset(neighbors)
+            ways = {neighbor: _way_to(neighbor) for neighbor in neighbors}
+            self._wanted = set(ways.values())
+            for session in self._sessions.values():
+                session.receive()
             return {
                 neighbor: measurement
-                for neighbor in self._neighbors
-                if (session := self._sessions.get(_way_to(neighbor)))
+                for neighbor, way in ways.items()
+                if (session := self._sessions.get(way))
                 and (measurement := session.window.measurement)
             }
 
     def run(self) -> None:
+        poller = select.poll()
+        poller.register(self._reflector, select.POLLIN)
         while True:
-            self._update_sessions()
-            for session in self._sessions.values():
-                session.send()
-            self._serve_until(time.monotonic() + INTERVAL_SECONDS)
+            with self._lock:
+                self._update_sessions()
+                for session in self._sessions.values():
+                    session.send()
+            deadline = time.monotonic() + INTERVAL_SECONDS
+            while (remaining := deadline - time.monotonic()) > 0:
+                if poller.poll(remaining * 1000):
+                    self._reflect()
 
     def _update_sessions(self) -> None:
-        with self._lock:
-            wanted = set(map(_way_to, self._neighbors))
-            for neighbor, session in list(self._sessions.items()):
-                if neighbor not in wanted or session.is_down:
-                    self._sessions.pop(neighbor).socket.close()
-            for new in wanted - self._sessions.keys():
-                # The link may be down, or its address tentative: try again at the next interval.
-                with suppress(OSError):
-                    self._sessions[new] = _Session(new, self._config.shared_clock)
-
-    def _serve_until(self, deadline: float) -> None:
-        handlers = {session.socket.fileno(): session.receive for session in self._sessions.values()}
-        handlers[self._reflector.fileno()] = self._reflect
-        poller = select.poll()
-        for descriptor in handlers:
-            poller.register(descriptor, select.POLLIN)
-        while (remaining := deadline - time.monotonic()) > 0:
-            for descriptor, _ in poller.poll(remaining * 1000):
-                handlers[descriptor]()
+        for neighbor, session in list(self._sessions.items()):
+            session.receive()
+            if neighbor not in self._wanted or session.is_down:
+                self._sessions.pop(neighbor).socket.close()
+        for new in self._wanted - self._sessions.keys():
+            # The link may be down, or its address tentative: try again at the next interval.
+            with suppress(OSError):
+                self._sessions[new] = _Session(new, self._config.shared_clock)
 
     def _reflect(self) -> None:
         test = stamp.receive(self._reflector)

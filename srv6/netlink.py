@@ -3,7 +3,9 @@
 import errno
 import os
 import socket
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from ipaddress import ip_network
 from typing import Any
 
@@ -73,14 +75,26 @@ class Kernel:
                 errors[prefix] = taken if is_taken else os.strerror(error.code)
         return errors
 
-    def write_route(self, prefix: str, entry: Entry) -> None:
-        """Replace one of `routes`."""
-        self._change(RTM_NEWROUTE, NLM_F_REPLACE, prefix, entry)
+    @contextmanager
+    def rewriting(self, prefix: str) -> Iterator[Callable[[], object]]:
+        """A quick way to write a route again as it is, if there is one."""
+        if not (entry := self.routes().get(prefix)):
+            yield lambda: None
+            return
+        message = self._message(prefix, entry)
+        message["header"].update(type=RTM_NEWROUTE, flags=NLM_F_REQUEST | NLM_F_REPLACE)
+        message.encode()
+        with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as raw:
+            yield partial(raw.send, message.data)
 
     def close(self) -> None:
         self._netlink.close()
 
     def _change(self, command: int, flags: int, prefix: str, entry: Entry | None) -> None:
+        message = self._message(prefix, entry)
+        list(self._netlink.nlm_request(message, command, NLM_F_REQUEST | NLM_F_ACK | flags))
+
+    def _message(self, prefix: str, entry: Entry | None) -> Any:
         network = ip_network(prefix)
         message: Any = RouteMessage()
         message["family"] = socket.AF_INET6 if network.version == 6 else socket.AF_INET
@@ -89,7 +103,7 @@ class Kernel:
         message["attrs"] = [("RTA_DST", str(network.network_address)), ("RTA_PRIORITY", _METRIC)]
         if entry:
             write_entry(message, entry, socket.if_nametoindex(self._interface))
-        list(self._netlink.nlm_request(message, command, NLM_F_REQUEST | NLM_F_ACK | flags))
+        return message
 
 
 class ChangeMonitor:

@@ -115,7 +115,7 @@ class Worker:
     def probe(
         self,
         source: str,
-        head_end: str,
+        head_end: str | None,
         target: str,
         address: str,
         count: int,
@@ -126,18 +126,14 @@ class Worker:
                 sender = stack.enter_context(stamp.open_socket())
             with inside(target):
                 receiver = stack.enter_context(stamp.open_socket(address))
+            if head_end is None:
+                return probe_path(sender, receiver, count, timeout_seconds, lambda: None)
+            # A seg6 route keeps the next hop of its first packet for all flows, until routes
+            # change. Written anew it chooses again, so probes try each branch that it may keep.
             stack.enter_context(inside(head_end))
             kernel = stack.enter_context(closing(Kernel(plan.SID_INTERFACE)))
-            prefix = f"{address}/128"
-            sids = kernel.routes().get(prefix)
-
-            def forget_next_hop() -> None:
-                # A seg6 route keeps the next hop of its first packet for all flows, until routes
-                # change. Written anew it chooses again, so probes try each branch that it may keep.
-                if sids:
-                    kernel.write_route(prefix, sids)
-
-            return probe_path(sender, receiver, count, timeout_seconds, forget_next_hop)
+            rewrite = stack.enter_context(kernel.rewriting(f"{address}/128"))
+            return probe_path(sender, receiver, count, timeout_seconds, rewrite)
 
     def start_stream(self, flows: list[list[str]]) -> None:
         self._stream = Stream([Flow(*fields) for fields in flows], self._processes)
