@@ -32,7 +32,7 @@ TIMED_LINKS = 10
 CHANGES, CHANGES_PER_SECOND = 10_000, 100
 IDLE_SHARE = 0.6
 # No list moves merely because it is better, so every route that is sent was urgent.
-SETTINGS = "{database: db, socket: sock, hold_time: 3600s, stale_after: 60s, probe_interval: 0s}"
+SETTINGS = "{database: db, socket: sock, hold_time: 1000s, stale_after: 60s, probe_interval: 0s}"
 
 
 def main() -> None:
@@ -96,6 +96,10 @@ async def deployed(
         command = [Path(sys.executable).with_name("pace6"), "controller", file]
         with subprocess.Popen(command, stderr=log) as process, Client(Path(name, "sock")) as client:
             try:
+                while not Path(name, "sock").exists():
+                    if process.poll() is not None:
+                        sys.exit(Path(log.name).read_text())
+                    await asyncio.sleep(0.1)
                 async with Agents(network, Path(name, "sock")) as agents:
                     await asyncio.to_thread(client.apply, policies)
                     await until_idle(process.pid)

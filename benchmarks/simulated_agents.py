@@ -31,8 +31,6 @@ class Agents:
         self._attached = asyncio.Semaphore(0)
 
     async def __aenter__(self) -> Self:
-        while not self._socket.exists():
-            await asyncio.sleep(0.1)
         self._tasks = [asyncio.create_task(self._run(n)) for n in range(len(self._states))]
         self._tasks.append(asyncio.create_task(self._report_for_ever()))
         for _ in self._states:
