@@ -1,5 +1,6 @@
 """`pace6 controller`, `pace6 agent` and `pace6 certs`: what runs outside a lab."""
 
+import gc
 import logging
 import os
 import signal
@@ -27,6 +28,8 @@ def controller(file: Configuration, check: Check = False) -> None:
     load_engine()
     from ..controller.server import Controller
 
+    # A full collection would otherwise walk Numba's objects, and hold up a reroute for 0.1 s.
+    gc.freeze()
     socket.parent.mkdir(mode=0o700, exist_ok=True)
     with Controller(socket, settings) as running:
         places = " and ".join(str(place) for place in (socket, settings.listen) if place)

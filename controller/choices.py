@@ -1,7 +1,6 @@
 """Segment lists for policies, in one link state. No I/O."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, Self
 
 from ..proto.v1.agent_pb2 import Route
@@ -12,6 +11,11 @@ from .paths import Path, PathEngine, Segment, Solution
 from .paths.forwarding import weigh_node_segments
 from .policy import Decision, Policy
 
+Leg = tuple[str, str, str | None]
+"""A segment's two routers, and an adjacency's End.X SID, which outlasts its link's position."""
+Weights = tuple[int, int]
+"""A delay and a cost."""
+
 
 class Choice(NamedTuple):
     """A list, as the routers know it. An adjacency's `link` holds only in one link state."""
@@ -21,8 +25,13 @@ class Choice(NamedTuple):
     ipv4_sids: tuple[str, ...]
     size: int
     """The number of SIDs before compression."""
-    end_x_sids: tuple[str | None, ...]
-    """For each segment."""
+    legs: tuple[Leg, ...]
+    weights: tuple[Weights, ...]
+    """The path again, in the form that is quickest to compare with a new link state."""
+
+    @property
+    def starts_with_adjacency(self) -> bool:
+        return self.path.segments[0].link is not None
 
     def rank(self, policy: Policy) -> int:
         """The objective alone: a tie is no reason to move traffic."""
@@ -35,7 +44,7 @@ def routes_of(policy: Policy, choice: Choice | None) -> Iterator[Route]:
     for prefix in policy.prefixes:
         if choice:
             # Linux refuses a reduced header at a plain address, such as a first adjacency's.
-            reduced = policy.reduced and not choice.end_x_sids[0]
+            reduced = policy.reduced and not choice.starts_with_adjacency
             sids = choice.sids if ":" in prefix else choice.ipv4_sids
             yield Route(prefix=prefix, sids=sids, reduced=reduced)
         elif policy.fallback == "drop":
@@ -109,37 +118,29 @@ class Chooser:
             encode_sids(waypoints, endpoint, compress=True) if policy.compress else whole,
             encode_sids(waypoints, endpoint, True, policy.compress) if has_ipv4 else (),
             len(whole),
-            tuple(adjacency and adjacency.end_x_sid for _, adjacency in waypoints),
+            tuple(
+                (segment.source, segment.target, adjacency and adjacency.end_x_sid)
+                for segment, (_, adjacency) in zip(path.segments, waypoints, strict=True)
+            ),
+            tuple((segment.delay_us, segment.cost) for segment in path.segments),
         )
 
     def reweigh(self, choices: Mapping[str, Choice]) -> dict[str, Choice | None]:
         """Those whose weights differ in this link state. None for one that no longer arrives."""
-        node_segments = (
-            (segment.source, segment.target)
-            for choice in choices.values()
-            for segment in choice.path.segments
-            if segment.link is None
+        legs = set[Leg]().union(*(choice.legs for choice in choices.values()))
+        nodes = [leg for leg in legs if not leg[2]]
+        found = weigh_node_segments(
+            self.engine._network, [leg[0] for leg in nodes], [leg[1] for leg in nodes]
         )
-        weights = weigh_node_segments(self.engine._network, node_segments)
-        changed: dict[str, Choice | None] = {}
-        for name, choice in choices.items():
-            segments = choice.path.segments
-            now = [
-                self._adjacency_weights(segment.source, segment.target, sid)
-                if sid
-                else weights.get((segment.source, segment.target))
-                for segment, sid in zip(segments, choice.end_x_sids, strict=True)
-            ]
-            if now != [(segment.delay_us, segment.cost) for segment in segments]:
-                path = _with_weights(segments, now)
-                changed[name] = path and choice._replace(path=path)
-        return changed
-
-    def _adjacency_weights(self, source: str, target: str, sid: str) -> tuple[int, int] | None:
-        number = self.link_state.link_numbers.get((source, sid))
-        if number is None or target not in (directions := self.link_state.adjacencies[number]):
-            return None
-        return directions[source].delay_us, directions[source].cost
+        weights = dict(zip(nodes, found, strict=True))
+        for source, target, sid in legs:
+            if sid and (far_end := self.link_state.follow(source, sid)) and far_end[0] == target:
+                weights[source, target, sid] = far_end[1].delay_us, far_end[1].cost
+        return {
+            name: _with_weights(choice, now)
+            for name, choice in choices.items()
+            if (now := tuple(map(weights.get, choice.legs))) != choice.weights
+        }
 
     def _is_short(self, policy: Policy, choice: Choice) -> bool:
         msd = self.link_state.routers[policy.head_end].msd
@@ -167,12 +168,11 @@ def is_within_bounds(policy: Policy, path: Path) -> bool:
     return is_cheap_enough and path.delay_us <= policy.planned_delay_us
 
 
-def _with_weights(
-    segments: Iterable[Segment], weights: Iterable[tuple[int, int] | None]
-) -> Path | None:
-    weighed = []
-    for segment, weight in zip(segments, weights, strict=True):
-        if weight is None:
-            return None
-        weighed.append(replace(segment, delay_us=weight[0], cost=weight[1]))
-    return Path(tuple(weighed))
+def _with_weights(choice: Choice, found: Sequence[Weights | None]) -> Choice | None:
+    if len(weights := tuple(filter(None, found))) < len(found):
+        return None
+    segments = (
+        Segment(old.source, old.target, *weight, old.link)
+        for old, weight in zip(choice.path.segments, weights, strict=True)
+    )
+    return choice._replace(path=Path(tuple(segments)), weights=weights)

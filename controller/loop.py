@@ -151,7 +151,8 @@ class ClosedLoop:
             self.planner.set_policies(changes)
             outcomes = []
             if reports is not None:
-                outcomes += self._set_link_state(LinkState(reports))
+                earlier = self.planner.chooser.link_state
+                outcomes += self._set_link_state(LinkState(reports, earlier))
             outcomes += self.planner.step(time.monotonic())
             return outcomes, self.planner.seconds_to_next_step(time.monotonic())
 

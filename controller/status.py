@@ -103,11 +103,10 @@ def router_statuses(loop: ClosedLoop) -> list[pb.RouterStatus]:
             compresses=state.compresses,
         )
         for adjacency in sorted(state.adjacencies, key=lambda adjacency: adjacency.interface):
-            number = link_state.link_numbers.get((name, adjacency.end_x_sid))
-            ends = () if number is None else link_state.adjacencies[number]
+            far_end = link_state.follow(name, adjacency.end_x_sid)
             status.links.add(
                 interface=adjacency.interface,
-                neighbor=next((end for end in ends if end != name), ""),
+                neighbor=far_end[0] if far_end else "",
                 area=adjacency.area,
                 cost=adjacency.cost,
                 delay_us=adjacency.delay_us,

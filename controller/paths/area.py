@@ -93,10 +93,16 @@ class Area:
             self._forest = forest
         return self._forest
 
+    def weigh(self, sources: Ints, targets: Ints, workers: Workers) -> Ints:
+        """The node segment from each source to its target, as [plane, pair]."""
+        forest, ends = self.forest(workers), (self.local(sources), self.local(targets))
+        return trees.weigh_paths(*ends, *self._outgoing, forest.parents, forest.is_branch)
+
     def _unreached(self) -> np.integer:
         """Lanes of 32 bits are twice as fast, and hold all paths of most areas."""
-        heaviest = max(self.links[weight].max(initial=0) for weight in ("delay", "cost"))
-        is_narrow = heaviest * len(self.routers) < _NARROW_UNREACHED
+        # A path has fewer links than the area has routers.
+        heaviest = (np.sort(self.links[name])[-len(self.routers) :] for name in ("delay", "cost"))
+        is_narrow = max(weights.sum() for weights in heaviest) < _NARROW_UNREACHED
         return np.int32(_NARROW_UNREACHED) if is_narrow else np.int64(UNREACHABLE)
 
     @cached_property

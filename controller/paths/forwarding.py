@@ -1,8 +1,8 @@
 """Between segment lists and links: the paper's encoding, and its inverse."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ...topologies import InputError, Topology
 from ...topologies.errors import quoted
 from .area import Area
 from .arrays import UNREACHABLE
+from .layout import router_numbers
 from .lists import Path, Segment
 from .network import Network
 from .routing import Routers
@@ -67,25 +68,29 @@ class Forwarding:
 
 
 def weigh_node_segments(
-    network: Network, pairs: Iterable[tuple[str, str]]
-) -> dict[tuple[str, str], tuple[int, int]]:
+    network: Network, from_names: Sequence[str], to_names: Sequence[str]
+) -> list[tuple[int, int] | None]:
     """The delay and cost of each that arrives. Far faster than one `Forwarding` for each."""
-    layout, pairs = network.layout, list(dict.fromkeys(pairs))
-    ends = np.fromiter(map(network.topology.index, chain.from_iterable(pairs)), np.int64)
-    sources, targets = ends[::2], ends[1::2]
-    weights = np.empty((2, len(pairs)), np.int64)
+    layout = network.layout
+    sources, targets = (router_numbers(network.topology, n) for n in (from_names, to_names))
+    weights = np.empty((2, len(targets)), np.int64)
     # Groups share the targets' area, and have few enough targets for a small table.
     groups = layout.home[targets] * len(layout.home) + targets // _TARGETS_AT_ONCE
     order = groups.argsort()
-    for group in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if pairs else ():
+    for group in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if to_names else ():
         aims, rows = np.unique(targets[group], return_inverse=True)
-        routes = Routers(layout.backbone, layout.areas[layout.home[targets[group[0]]]], aims)
+        home = layout.areas[layout.home[targets[group[0]]]]
+        routes = Routers(layout.backbone, home, aims)
         for number in np.unique(source_homes := layout.home[sources[group]]):
-            area, own = layout.areas[number], source_homes == number
-            table = routes.from_area(area)[: COST + 1]
-            weights[:, group[own]] = table[:, rows[own], area.local(sources[group[own]])]
-    found = zip(pairs, zip(*weights.tolist(), strict=True), strict=True)
-    return {pair: weight for pair, weight in found if weight[DELAY] < UNREACHABLE}
+            area, own = layout.areas[number], group[source_homes == number]
+            if area is home:
+                network.check_size([home])
+                weights[:, own] = home.weigh(sources[own], targets[own], network.workers)
+            else:
+                table = routes.from_area(area)[: COST + 1]
+                weights[:, own] = table[:, rows[source_homes == number], area.local(sources[own])]
+    found = zip(*weights.tolist(), strict=True)
+    return [weight if weight[DELAY] < UNREACHABLE else None for weight in found]
 
 
 def expand(network: Network, segment: Segment) -> list[Segment]:

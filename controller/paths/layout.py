@@ -89,6 +89,13 @@ class Layout:
         self.used_zones: list[int] = np.unique(self.zone_numbers).tolist()
 
 
+def router_numbers(topology: Topology, names: Sequence[str]) -> Ints:
+    try:
+        return np.fromiter(map(topology._indices.__getitem__, names), np.int64, len(names))
+    except KeyError:
+        return np.fromiter(map(topology.index, names), np.int64)
+
+
 def _spans(firsts: Ints) -> list[slice]:
     return [slice(*span) for span in pairwise(firsts.tolist())]
 
@@ -98,7 +105,7 @@ def _link_columns(topology: Topology) -> tuple[Ints, Ints, Ints, Ints]:
     links = topology.links
     ends, delays, costs = (chain.from_iterable(map(itemgetter(n), links)) for n in range(3))
     return (
-        np.fromiter(map(topology.index, ends), np.int64),
+        router_numbers(topology, list(ends)),
         _checked(topology, list(delays), "delay in µs", 0, MAX_DELAY_US),
         _checked(topology, list(costs), "cost", 1, MAX_COST),
         _checked(topology, [link.area for link in links], "area", 0, MAX_AREA),

@@ -1,6 +1,7 @@
 """The zones of one topology, built on demand."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .zone import Zone
 MAX_AREA_ROUTERS = NO_PARENT
 
 _LARGE_AREA = 512
+# Sources of one area share them, but a large network has too many pairs of zones to keep all.
+_KEPT_CROSSINGS = 32
 # For each pair of routers, and for each lane of each router in each thread.
 _PAIR_BYTES, _LANE_BYTES = 2, 18
 
@@ -35,6 +38,7 @@ class Network:
         self.layout = Layout(topology, locator_areas, earlier.layout.areas if earlier else ())
         self._zones: dict[tuple[tuple[Area, ...], ...], Zone] = {}
         self._numbered: dict[int, Zone] = {}
+        self.entering = lru_cache(_KEPT_CROSSINGS)(Zone.entering)
         if earlier:
             self._zones = {key: zone for key, zone in earlier._zones.items() if self.has_zone(zone)}
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .area import Area
-from .arrays import LABEL, NONE, Ints
+from .arrays import LABEL, NONE, Ints, Records
 from .best2cop import Heads, Limits
 from .choosing import Question, choose, unfold
+from .compiling import kernel
 from .lists import PathTable
 from .network import Network
 from .search import Fronts, Problem, search
@@ -102,7 +103,7 @@ class Stages:
             share = SPARE_LISTS // len(network.layout.zones)
             graph = zone.graph(bool(self.limits.fold), network.workers)
             self._found[key] = search(
-                Problem(graph, zone.entering(upstream.areas), zone.within, upstream.heads),
+                Problem(graph, network.entering(zone, upstream.areas), zone.within, upstream.heads),
                 self.limits._replace(grain=upstream.grain),
                 self._effort * (LISTS_PER_ROUTER * len(zone.routers) + share),
                 network.workers,
@@ -111,28 +112,43 @@ class Stages:
 
 
 def _extended(upstream: _Upstream, stage: Stage) -> _Upstream:
-    """With the stage's labels among the heads. At each depth they go first, being the better."""
     old, zone = upstream.heads, stage.zone
-    new = stage.fronts.labels.copy()
-    is_adjacency = new["link"] > NONE
-    new["link"][is_adjacency] = stage.link_numbers[new["link"][is_adjacency]]
-    if upstream.zones:
-        new["router"] = zone.first_seat[new["router"]] + len(old.routers)
-        labels = np.concatenate((new, old.labels))
-        order = labels["depth"].argsort(kind="stable")
-        # Parents count the old heads first.
-        moved_to = np.roll(order.argsort(), -len(new))
-        labels["parent"] = moved_to[labels["parent"]]
-        labels, routers = labels.take(order), np.concatenate((old.routers, zone.seat_routers))
-    else:
-        # The empty list is inherited, so the old head can go.
-        new["router"] = zone.first_seat[new["router"]]
-        new["parent"] -= len(old.labels)
-        labels, routers = new, zone.seat_routers
-    first_of_depth = labels["depth"].searchsorted(np.arange(len(old.first_of_depth)))
+    # The first stage inherits the empty list, so the head that it started from can go.
+    kept = old.routers if upstream.zones else old.routers[:0]
+    labels, first_of_depth = _merge(
+        old, len(kept), stage.fronts.labels, zone.first_seat, stage.link_numbers
+    )
     return _Upstream(
         (*upstream.zones, zone),
         (*upstream.areas, *zone.areas),
-        Heads(labels, first_of_depth, routers),
+        Heads(labels, first_of_depth, np.concatenate((kept, zone.seat_routers))),
         stage.fronts.grain,
     )
+
+
+@kernel
+def _merge(
+    old: Heads, old_routers: int, new: Records, seats: Ints, link_numbers: Ints
+) -> tuple[Records, Ints]:
+    """The new labels among the old heads. At each depth they go first, being the better."""
+    labels = np.empty(len(new) + (len(old.labels) if old_routers else 0), LABEL)
+    first_of_depth = np.empty_like(old.first_of_depth)
+    # Parents count the old heads first.
+    moved_to = np.zeros(len(old.labels) + len(new), np.int64)
+    count = taken = 0
+    for depth in range(len(first_of_depth) - 1):
+        first_of_depth[depth] = count
+        while taken < len(new) and new[taken].depth == depth:
+            labels[count], moved_to[len(old.labels) + taken] = new[taken], count
+            labels[count].router = seats[new[taken].router] + old_routers
+            if new[taken].link > NONE:
+                labels[count].link = link_numbers[new[taken].link]
+            count, taken = count + 1, taken + 1
+        for head in range(old.first_of_depth[depth], old.first_of_depth[depth + 1]):
+            if old_routers:
+                labels[count], moved_to[head] = old.labels[head], count
+                count += 1
+    first_of_depth[-1] = count
+    for label in labels:
+        label.parent = moved_to[label.parent]
+    return labels, first_of_depth

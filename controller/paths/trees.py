@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Flags, Ints, Records
+from .arrays import UNREACHABLE, Flags, Ints, Records
 from .compiling import inlined, kernel
+from .spf import COST, DELAY
 
 Parents = NDArray[np.uint16]
 _Lanes = NDArray[np.integer]
@@ -101,6 +102,27 @@ def grow_trees(
                 parents[root, router] = before[router, lane]
             for number in range(first_link[root], first_link[root + 1]):
                 is_matched[number] = delays[links[number].end, lane] <= links[number].delay
+
+
+@kernel
+def weigh_paths(
+    roots: Ints, ends: Ints, first_link: Ints, links: Records, parents: Parents, is_branch: Flags
+) -> Ints:
+    """The way down each root's tree to its end, as [plane, pair]."""
+    weights = np.zeros((COST + 1, len(roots)), np.int64)
+    for pair, root in enumerate(roots):
+        router = ends[pair]
+        while router != root:
+            parent = np.int64(parents[root, router])
+            if parent == NO_PARENT:
+                weights[DELAY, pair] = weights[COST, pair] = UNREACHABLE
+                break
+            for number in range(first_link[parent], first_link[parent + 1]):
+                if links[number].end == router and is_branch[number]:
+                    weights[DELAY, pair] += links[number].delay
+                    weights[COST, pair] += links[number].cost
+            router = parent
+    return weights
 
 
 @kernel

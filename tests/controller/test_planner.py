@@ -112,10 +112,10 @@ def test_lists_stay_true_and_within_bounds_and_end_up_the_cheapest(seed):
             assert (choice is None) == (best[policy] is None)
             if choice:
                 assert choice.path.delay_us <= policy.max_delay_us
-                for segment, sid in zip(choice.path.segments, choice.end_x_sids, strict=True):
+                for segment, (*_, sid) in zip(choice.path.segments, choice.legs, strict=True):
                     if sid:
-                        way = current.adjacencies[current.link_numbers[segment.source, sid]]
-                        weights = way[segment.source].delay_us, way[segment.source].cost
+                        _, way = current.follow(segment.source, sid)
+                        weights = way.delay_us, way.cost
                     else:
                         weights = ospf.walk(segment.source, segment.target)
                     assert (segment.delay_us, segment.cost) == weights
