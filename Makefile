@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint install benchmark stubs
+.PHONY: demo test lint install benchmark benchmark-loop stubs
 
 demo: $(READY)
 	$(BIN)/pace6 doctor --fix
@@ -22,6 +22,9 @@ install: $(READY)
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/evaluation.py $(ARGS)
+
+benchmark-loop: $(READY)
+	GRPC_VERBOSITY=NONE $(BIN)/python benchmarks/closed_loop.py
 
 stubs: $(READY)
 	out=$$(mktemp -d) && \

@@ -12,6 +12,8 @@ import typer
 
 from .output import note
 
+_OBJECTS_PER_COLLECTION = 50_000
+
 Configuration = Annotated[Path, typer.Argument(metavar="FILE", help="Its settings, in YAML.")]
 Check = Annotated[bool, typer.Option("--check", help="Only check the file.")]
 
@@ -28,8 +30,9 @@ def controller(file: Configuration, check: Check = False) -> None:
     load_engine()
     from ..controller.server import Controller
 
-    # A full collection would otherwise walk Numba's objects, and hold up a reroute for 0.1 s.
+    # Otherwise each reroute would set off collections, and a full one would walk Numba's objects.
     gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     socket.parent.mkdir(mode=0o700, exist_ok=True)
     with Controller(socket, settings) as running:
         places = " and ".join(str(place) for place in (socket, settings.listen) if place)

@@ -64,7 +64,8 @@ class LinkState:
         )
         # Sorted, so that ties between paths do not depend on which agent connected first.
         self.routers = {name: self._reports[name].state for name in sorted(self._reports)}
-        self._pairs = dict(sorted(self._pairs.items()))
+        if (order := sorted(self._pairs)) != list(self._pairs):
+            self._pairs = {ends: self._pairs[ends] for ends in order}
         self.adjacencies = [pair.adjacencies for pair in self._pairs.values()]
         """For each link of `topology`, its two directions by the router that they leave."""
         links = tuple(pair.link for pair in self._pairs.values())
@@ -73,6 +74,11 @@ class LinkState:
     @property
     def locator_areas(self) -> list[int]:
         return [state.locator_area for state in self.routers.values()]
+
+    def routes_like(self, other: Self) -> bool:
+        """As after the second end of a failed link has withdrawn it too."""
+        mine, theirs = ((s.topology, s.adjacencies, s.locator_areas) for s in (self, other))
+        return mine == theirs
 
     def follow(self, router: str, end_x_sid: str) -> tuple[str, Direction] | None:
         """The neighbour behind this SID and the way there, if the link counts."""

@@ -29,6 +29,8 @@ from .store import Store
 # After a restart, agents have this long to say what changed meanwhile, before any route does.
 _RECOVERY_SECONDS = 5
 _POLL_SECONDS = 0.01
+# One event sets off several reports. Those that are already on their way share a step.
+_GATHERING_SECONDS = 0.002
 
 _Result = TypeVar("_Result")
 
@@ -68,6 +70,7 @@ class ClosedLoop:
             if wait_seconds != 0:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._news.wait(), wait_seconds)
+                await asyncio.sleep(_GATHERING_SECONDS)
 
     async def keep_house(self) -> None:
         while True:

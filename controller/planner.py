@@ -59,14 +59,16 @@ class Planner:
 
     def set_link_state(self, link_state: LinkState) -> list[Outcome]:
         """Returns the lists that stay, with new weights."""
-        before = self.chooser.link_state.routers
+        before = self.chooser.link_state
         self.chooser = Chooser(link_state, self.chooser)
         renumbered = {
             name
-            for name, state in before.items()
+            for name, state in before.routers.items()
             if (now := link_state.routers.get(name)) is not state
             if now is None or _sid_plan(now) != _sid_plan(state)
         }
+        if not renumbered and link_state.routes_like(before):
+            return []
         held = {}
         for name, choice in self.choices.items():
             head_end = self._policies[name].head_end

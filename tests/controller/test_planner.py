@@ -64,6 +64,18 @@ def test_a_policy_with_no_list_gets_one_at_once(planner):
     assert replay(planner, 3, cut) == [("its list was cut", None)]
 
 
+def test_a_links_second_withdrawal_is_no_work_but_a_new_end_x_sid_is(planner):
+    assert replay(planner, 1, triangle(9000)) == [("its list broke a bound", 10)]
+    states = triangle(9000)
+    states[0].adjacencies[1].end_x_sid = "fd06:0:1:e1ff::"
+    assert replay(planner, 2, states) == [("its list was cut", 10)]
+    first, both = triangle(9000), triangle(9000)
+    del first[1].adjacencies[0], both[1].adjacencies[0], both[0].adjacencies[0]
+    replay(planner, 3, first)
+    planner.set_link_state(link_state(both))
+    assert planner.seconds_to_next_step(3) is None
+
+
 def test_a_new_locator_changes_the_sids_at_once(planner):
     states = triangle()
     states[2].decap_sid = "fd06:0:9:e001::"

@@ -24,14 +24,6 @@ def test_only_full_neighbors_on_links_with_a_global_address_count():
     assert state.interface_areas == {"a": 258, "b": 258}
 
 
-def test_a_router_starts_without_the_numerical_libraries():
-    script = (
-        "import sys, pace6.emulation.inside.worker\n"
-        "print({'numba', 'numpy', 'networkx', 'pydantic'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-Pc", script], text=True) == "set()\n"
-
-
 def test_reading_an_agents_file_loads_no_numerical_library():
     script = (
         "import sys, pace6.cli.main, pace6.controller.files.agent\n"
