@@ -11,7 +11,7 @@ demo: $(READY)
 test: lint
 	$(BIN)/pace6 doctor --fix --backend qemu
 	sh tests/support/install-tools.sh $(BIN)/python
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -23,7 +23,7 @@ def probe_path(
     receiver: socket.socket,
     count: int,
     timeout_seconds: float,
-    before_each: Callable[[], None],
+    before_each: Callable[[], object],
 ) -> list[int | None]:
     """Each probe's delay in nanoseconds, or None if it was lost.
 
@@ -42,7 +42,7 @@ def _exchange(
     receiver: socket.socket,
     sequences: range,
     timeout_seconds: float,
-    before_each: Callable[[], None],
+    before_each: Callable[[], object],
 ) -> list[int | None]:
     destination = receiver.getsockname()
     departures: dict[int, int] = {}

@@ -131,7 +131,7 @@ def _merge(
     old: Heads, old_routers: int, new: Records, seats: Ints, link_numbers: Ints
 ) -> tuple[Records, Ints]:
     """The new labels among the old heads. At each depth they go first, being the better."""
-    labels = np.empty(len(new) + (len(old.labels) if old_routers else 0), LABEL)
+    labels: Records = np.empty(len(new) + (len(old.labels) if old_routers else 0), LABEL)
     first_of_depth = np.empty_like(old.first_of_depth)
     # Parents count the old heads first.
     moved_to = np.zeros(len(old.labels) + len(new), np.int64)
