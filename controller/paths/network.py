@@ -1,13 +1,13 @@
 """The zones of one topology, built on demand."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from ...topologies import InputError, Topology
 from .area import Area
 from .arrays import Ints
+from .best2cop import Crossing
 from .layout import Layout
 from .memory import ADVICE, require_memory
 from .trees import LANES, NO_PARENT
@@ -38,7 +38,7 @@ class Network:
         self.layout = Layout(topology, locator_areas, earlier.layout.areas if earlier else ())
         self._zones: dict[tuple[tuple[Area, ...], ...], Zone] = {}
         self._numbered: dict[int, Zone] = {}
-        self.entering = lru_cache(_KEPT_CROSSINGS)(Zone.entering)
+        self._crossings: dict[tuple[Zone, tuple[Area, ...]], Crossing] = {}
         if earlier:
             self._zones = {key: zone for key, zone in earlier._zones.items() if self.has_zone(zone)}
 
@@ -69,6 +69,13 @@ class Network:
             zone = self._zones.get((areas, homes)) or Zone(areas, layout.backbone, homes)
             self._numbered[number] = self._zones.setdefault((areas, homes), zone)
         return self._numbered[number]
+
+    def entering(self, zone: Zone, areas: tuple[Area, ...]) -> Crossing:
+        if (crossing := self._crossings.get((zone, areas))) is None:
+            if len(self._crossings) >= _KEPT_CROSSINGS:
+                self._crossings.clear()
+            crossing = self._crossings[zone, areas] = zone.entering(areas)
+        return crossing
 
     def link_numbers(self, zone: Zone) -> Ints:
         return np.concatenate([self.layout.link_numbers[area] for area in zone.areas])

@@ -118,4 +118,4 @@ def test_the_deployment_guide_ends_in_a_verified_policy(pace6):
         done.stdout
     )
     assert re.search(r"192.0.2.0/24 +encap seg6", done.stdout)
-    assert "Traceback" not in done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
