@@ -18,6 +18,8 @@ from .routers import MAX_ROUTERS
 from .sessions import Session
 
 _MAX_INTERFACE_NAME = 15
+# These are for the stream's reader to notice.
+_BROKEN_STREAM = (grpc.aio.BaseError, grpc.RpcError, asyncio.InvalidStateError)
 
 
 class AgentService:
@@ -27,6 +29,9 @@ class AgentService:
 
     async def Attach(self, messages: AsyncIterator[pb.AgentMessage], context: Any) -> None:
         await access.require(context, "router")
+        # Left to the first write, a refusal at that moment would send it too, and never arrive.
+        with suppress(*_BROKEN_STREAM):
+            await context.send_initial_metadata(())
         messages = aiter(messages)
         state = (await anext(messages, pb.AgentMessage())).state
         await self._admit(state, context)
@@ -63,8 +68,7 @@ class AgentService:
 
 
 async def _write(session: Session, context: Any) -> None:
-    # A stream that breaks is its reader's to notice.
-    with suppress(grpc.aio.BaseError, grpc.RpcError, asyncio.InvalidStateError):
+    with suppress(*_BROKEN_STREAM):
         await session.write_all(context.write)
 
 

@@ -32,6 +32,7 @@ from .store import Store
 from .watch import Watch
 
 _MAX_SOCKET_PATH_BYTES = 107
+_STOPPING_SECONDS = 10
 _SERVICES = ("pace6.v1.AgentService", "pace6.v1.PolicyService")
 _Result = TypeVar("_Result")
 
@@ -59,6 +60,7 @@ class Controller:
                 read = partial(self._call, partial(metrics.collect, self._loop, self._watch))
                 stack.enter_context(metrics.serving(settings.metrics, settings.credentials, read))
             self._working = self._start(self._work())
+            stack.callback(self._working.cancel)
             self._cleanup = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -164,8 +166,10 @@ def _check_socket(socket: Path) -> None:
 
 async def _stop(server: grpc.aio.Server) -> None:
     await server.stop(grace=None)
-    # The streams' handlers must end before their loop does.
-    handlers = asyncio.all_tasks() - {asyncio.current_task()}
-    for handler in handlers:
-        handler.cancel()
-    await asyncio.gather(*handlers, return_exceptions=True)
+    # The streams' tasks must end before their loop does. gRPC ends them itself in a moment, and
+    # prints a traceback for each that is cancelled first.
+    if tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(tasks, timeout=_STOPPING_SECONDS)
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -63,6 +63,17 @@ def serve(tmp_path_factory, monkeypatch):
     return serve
 
 
+def test_stopping_under_open_streams_prints_no_traceback(tmp_path_factory, capfd):
+    for _ in range(40):
+        socket = tmp_path_factory.mktemp("stop") / "sock"
+        with open_channel(socket) as channel, Controller(socket) as controller:
+            agents = [ScriptedAgent(channel, state) for state in triangle()]
+            eventually(lambda: len(controller.link_state().routers) == 3)
+            for agent, state in zip(agents, triangle(9000), strict=True):
+                agent.report(state)
+    assert "Traceback" not in capfd.readouterr().err
+
+
 def test_the_loop_reroutes_ignores_noise_and_tells_of_it(serve):
     with serve(hold_seconds=0.3) as site:
         head_end, events = site.agents[0], site.client.events()
@@ -266,6 +277,19 @@ def test_a_bad_report_ends_only_its_own_stream(serve, states, cause):
         with pytest.raises(grpc.RpcError, match=cause):
             list(AgentServiceStub(site.channel).Attach(pb.AgentMessage(state=s) for s in states))
         assert site.controller.link_state().routers["A"] == triangle()[0]
+
+
+def test_a_refusal_arrives_even_during_the_first_message_to_that_agent(serve):
+    def states(pause):
+        yield pb.AgentMessage(state=triangle()[1])
+        time.sleep(pause)
+        yield pb.AgentMessage(state=triangle()[0])
+
+    with serve(states="") as site:
+        for turn in range(200):
+            with pytest.raises(grpc.RpcError, match="speaks for B alone"):
+                list(AgentServiceStub(site.channel).Attach(states(turn * 25e-6), timeout=10))
+            eventually(lambda: not site.controller.link_state().routers)
 
 
 def test_health_and_reflection(serve):
