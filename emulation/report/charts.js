@@ -37,7 +37,7 @@ function drawFront(check) {
   const room = 0.1 * (most - least || most || 1);
   const shapes = bound.flatMap((x) => [
     { type: "rect", layer: "below", x0: x, x1: most + room, yref: "paper", y0: 0, y1: 1, fillcolor: "#cf222e0f", line: { width: 0 } },
-    rule("x", x, `bound ${ms(check.max_delay_us)}`, colour("violated")),
+    rule("x", x, `bound ${ms(check.max_delay_us)}`, colour("violated"), "dash", 2 * x > least + most ? "right" : "left"),
   ]);
   draw("front", traces, {
     xaxis: axis("predicted delay, ms", { range: [least - room, most + room] }),

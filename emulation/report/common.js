@@ -50,7 +50,7 @@ function draw(id, traces, layout, onClick) {
 }
 
 // A line across the whole plot, at a value of the axis "x" or "y".
-function rule(along, value, text, color, dash = "dash") {
+function rule(along, value, text, color, dash = "dash", xanchor = "left") {
   const across = along === "x" ? "y" : "x";
   return {
     type: "line",
@@ -61,6 +61,6 @@ function rule(along, value, text, color, dash = "dash") {
     [`${across}0`]: 0,
     [`${across}1`]: 1,
     line: { color, width: 1.5, dash },
-    label: { text, textposition: "start", textangle: 0, xanchor: along === "x" ? "right" : "left", yanchor: "bottom", padding: 4, font: { color, size: 11 } },
+    label: { text, textposition: "start", textangle: 0, xanchor, yanchor: "bottom", padding: 4, font: { color, size: 11 } },
   };
 }

@@ -110,6 +110,9 @@ def test_paths_draws_the_front_on_both_sides_of_the_bound(browser, tmp_path, bou
         front = traces(page, "front")
         assert (front["front"]["x"], front["chosen"]["y"]) == ([1, 2.5, 5], chosen)
         expect(page.locator("#timeline-card")).to_be_hidden()
+        label = page.locator("#front").get_by_text("bound ").bounding_box()
+        plot = page.locator("#front .nsewdrag").bounding_box()
+        assert 0 <= label["x"] - plot["x"] <= plot["width"] - label["width"]
 
 
 def test_paths_on_a_large_network_draws_the_part_around_them(browser, tmp_path):
