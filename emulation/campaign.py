@@ -11,7 +11,8 @@ from ..topologies import InputError, Topology
 from ..topologies.model import DEFAULT_MSD
 
 # The lab measures each link some microseconds above its configured delay, and not the same in
-# each run. A bound this far from every point of the front gets the same list all the same.
+# each run. A bound this far from every point of the front gets the same list all the same,
+# and one this far from the IGP's delay gets the same verdict for the IGP.
 _MARGIN_US = 150
 _MARGIN_PER_LINK_US = 25
 _MARGIN_BELOW_US = 50
@@ -31,18 +32,26 @@ def draw_policies(topology: Topology, count: int, seed: int) -> list[Policy]:
         msd = topology.msd.get(source, DEFAULT_MSD)
         return engine.solve(source, max_segments=msd, count_sids=True)
 
+    def draw_bound(ranges: list[range], unclear: range) -> int:
+        bounds = generator.choice(ranges)
+        while (bound := generator.choice(bounds)) in unclear:
+            pass
+        return bound
+
     def draw() -> Iterator[tuple[str, str, int]]:
         pairs = list(itertools.permutations(topology.routers, 2))
         generator.shuffle(pairs)
         usable = []
         for source, target in pairs:
-            if ranges := _bound_ranges(engine, staircase(solve(source).front(target))):
-                usable.append((source, target, ranges))
-                yield source, target, generator.choice(generator.choice(ranges))
+            igp_path = engine.igp_path(source, target)
+            unclear = _too_near(engine, igp_path) if igp_path else range(0)
+            if ranges := _bound_ranges(engine, staircase(solve(source).front(target)), unclear):
+                usable.append((source, target, ranges, unclear))
+                yield source, target, draw_bound(ranges, unclear)
         if not usable:
             raise InputError("no two routers have a path between them")
-        for source, target, ranges in itertools.cycle(usable):
-            yield source, target, generator.choice(generator.choice(ranges))
+        for source, target, ranges, unclear in itertools.cycle(usable):
+            yield source, target, draw_bound(ranges, unclear)
 
     drawn = enumerate(itertools.islice(draw(), count), 1)
     return [Policy(f"p{number:0{len(str(count))}}", *ends) for number, ends in drawn]
@@ -57,11 +66,19 @@ def staircase(front: Iterable[Path]) -> list[Path]:
     return steps
 
 
-def _bound_ranges(engine: PathEngine, steps: list[Path]) -> list[range]:
+def _too_near(engine: PathEngine, path: Path) -> range:
+    """The bounds that the path might meet in one run and miss in another."""
+    links = sum(len(engine.expand(segment)) for segment in path.segments)
+    clear_us = path.delay_us + _MARGIN_US + _MARGIN_PER_LINK_US * links
+    return range(path.delay_us - _MARGIN_BELOW_US + 1, clear_us)
+
+
+def _bound_ranges(engine: PathEngine, steps: list[Path], unclear: range) -> list[range]:
+    """For each step that has a bound outside `unclear`."""
     ranges = []
     for path, slower in itertools.zip_longest(steps, steps[1:]):
-        links = sum(len(engine.expand(segment)) for segment in path.segments)
-        least = path.delay_us + _MARGIN_US + _MARGIN_PER_LINK_US * links
+        least = _too_near(engine, path).stop
         most = slower.delay_us - _MARGIN_BELOW_US if slower else int(least * (1 + _LAST_RANGE))
-        ranges.append(range(least, most + 1))
-    return [bounds for bounds in ranges if bounds]
+        if least <= most and not (least in unclear and most in unclear):
+            ranges.append(range(least, most + 1))
+    return ranges

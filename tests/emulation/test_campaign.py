@@ -22,6 +22,11 @@ def costs(topology, policies):
     ]
 
 
+def igp_verdicts(topology, policies):
+    engine = PathEngine(topology)
+    return [engine.igp_path(p.head_end, p.endpoint).delay_us <= p.max_delay_us for p in policies]
+
+
 def test_a_seed_gives_the_same_policies_and_another_gives_others():
     topology = random_topology(1, areas=2)
     first, again, other = (draw_policies(topology, 20, seed) for seed in (7, 7, 8))
@@ -31,11 +36,12 @@ def test_a_seed_gives_the_same_policies_and_another_gives_others():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_noise_of_measured_delays_changes_no_cost(seed):
+def test_the_noise_of_measured_delays_changes_no_cost_and_no_verdict(seed):
     topology = slowed(random_topology(seed, areas=seed % 3), lambda delay: 50 * delay)
     policies, noise = draw_policies(topology, 200, seed), random.Random(seed)
     measured = slowed(topology, lambda delay: delay + noise.randint(0, 25))
     assert costs(measured, policies) == costs(topology, policies)
+    assert igp_verdicts(measured, policies) == igp_verdicts(topology, policies)
 
 
 def test_every_point_of_a_front_is_drawn_and_no_pair_without_a_path():
