@@ -21,48 +21,51 @@ from pace6.topologies.model import DEFAULT_MSD, MAX_MSD
 Row = dict[str, float]
 
 _ALL_FRONTS = Request(DEFAULT_MSD, front=True)
-_REPEATS = 3
+_REPEATS, _SHORT_REPEATS = 3, 5
 # Past this the baseline would take most of the run.
 _MOST_SAMCRA_ROUTERS = 2000
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """The median of a few runs."""
-    times = []
-    for _ in range(_REPEATS):
-        started = perf_counter()
-        work()
-        times.append(perf_counter() - started)
-    return median(times)
+def seconds(*works: Callable[[], object], repeats: int = _REPEATS) -> list[float]:
+    """The median of a few runs of each. They take turns, as a shared machine's speed drifts."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(repeats):
+        for work, own in zip(works, times, strict=True):
+            started = perf_counter()
+            work()
+            own.append(perf_counter() - started)
+    return [*map(median, times)]
 
 
 def flat(network: Topology, sources: Sequence[str]) -> Row:
+    engines: dict[int, PathEngine] = {}
+
+    def prepare(threads: int) -> None:
+        engines[threads] = PathEngine(network, threads=threads)
+        engines[threads].prepare()
+
     row: Row = {"routers": len(network.routers)}
-    for threads, suffix in ((1, ""), (2, " on 2 threads")):
-        engines = []
-
-        def prepare(threads: int = threads, engines: list[PathEngine] = engines) -> None:
-            engines[:] = [PathEngine(network, threads=threads)]
-            engines[0].prepare()
-
-        row[f"graph{suffix}"] = seconds(prepare)
-        row[f"solve{suffix}"] = median(seconds(partial(_solve, engines[0], s)) for s in sources)
+    row["graph"], row["graph on 2 threads"] = seconds(partial(prepare, 1), partial(prepare, 2))
+    solves = [
+        seconds(*(partial(_solve, engines[n], source) for n in (1, 2)), repeats=_SHORT_REPEATS)
+        for source in sources
+    ]
+    row["solve"], row["solve on 2 threads"] = map(median, zip(*solves, strict=True))
     if len(network.routers) > _MOST_SAMCRA_ROUTERS:
         return row
     baseline = Samcra(network)
     searches = [partial(baseline.search, network.index(name), DEFAULT_MSD) for name in sources]
-    _check_same_fronts(engines[0], sources[0], searches[0]())
-    return row | {"SAMCRA": median(map(seconds, searches))}
+    _check_same_fronts(engines[1], sources[0], searches[0]())
+    return row | {"SAMCRA": median(seconds(*searches))}
 
 
 def many_sources(network: Topology, count: int) -> Row:
-    row: Row = {}
-    for threads, name in ((1, "sources"), (2, "sources on 2 threads")):
-        batch = Batch(PathEngine(network, threads=threads), Request(DEFAULT_MSD))
-        row[name] = seconds(
-            lambda batch=batch: sum(1 for _ in batch.lines(network.routers[:count]))
-        )
-    return row
+    def answer(batch: Batch) -> int:
+        return sum(1 for _ in batch.lines(network.routers[:count]))
+
+    batches = (Batch(PathEngine(network, threads=n), Request(DEFAULT_MSD)) for n in (1, 2))
+    one, two = seconds(*(partial(answer, batch) for batch in batches))
+    return {"sources": one, "sources on 2 threads": two}
 
 
 def areas(routers: int, folder: Path, peer: Path | None) -> Row:
@@ -72,10 +75,12 @@ def areas(routers: int, folder: Path, peer: Path | None) -> Row:
     last_area = max(link.area for link in network.links)
     border = next(name for name in network.routers if name.endswith(f"ABR0.{last_area}.0"))
     runs = [pace6_summary(file, border) for _ in range(_REPEATS)]
+    theirs = peer_areas(peer, file, last_area + 1) if peer else {}
+    runs += [pace6_summary(file, border) for _ in range(_REPEATS)]
     row = {"routers": routers, **{key: median(run[key] for run in runs) for key in runs[0]}}
     anywhere = Random(0).sample(network.routers, _REPEATS)
     row["solve from anywhere"] = median(pace6_summary(file, name)["solve"] for name in anywhere)
-    return row | (peer_areas(peer, file, last_area + 1) if peer else {})
+    return row | theirs
 
 
 def segment_counts(routers: int, sources: int) -> dict[int, float]:
