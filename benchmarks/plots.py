@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 _FLAT = {
     "solve": "pace6",
     "solve on 2 threads": "pace6, 2 threads",
-    "SAMCRA": "SAMCRA, live conversion",
+    "SAMCRA": "SAMCRA",
     "C solve": "the authors' C",
 }
 _AREAS = {
@@ -46,4 +46,6 @@ def _curves(
         if points := [(row["routers"], row[key]) for row in rows if key in row]:
             axes.loglog(*zip(*points, strict=True), marker="o", label=label)
     axes.set(title=title, xlabel="routers", ylabel="seconds")
-    axes.legend()
+    # Room for the legend.
+    axes.set_ylim(top=10 * axes.get_ylim()[1])
+    axes.legend(loc="upper left")
