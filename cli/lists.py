@@ -24,9 +24,8 @@ def path_json(path: "Path", engine: "PathEngine | None") -> dict[str, Any]:
 def print_paths(paths: "Iterable[Path]", engine: "PathEngine | None") -> None:
     rows = []
     for path in paths:
-        rows.append(
-            (path.destination, milliseconds(path.delay_us), str(path.cost), path_text(path))
-        )
+        text = path_text(path.source, ((s.link is None, s.target) for s in path.segments))
+        rows.append((path.destination, milliseconds(path.delay_us), str(path.cost), text))
         if engine:
             rows += [
                 ("", milliseconds(hop.delay_us), str(hop.cost), f"  {hop.source} => {hop.target}")

@@ -2,7 +2,7 @@
 
 import sys
 import unicodedata
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..topologies.values import format_milliseconds
@@ -22,9 +22,9 @@ def milliseconds(delay_us: int | None) -> str:
     return "-" if delay_us is None else format_milliseconds(delay_us)
 
 
-def path_text(path: "Path") -> str:
-    steps = (f"{'>' if step.link is None else '=>'} {step.target}" for step in path.segments)
-    return " ".join([path.segments[0].source, *steps])
+def path_text(source: str, segments: Iterable[tuple[bool, str]]) -> str:
+    """Each segment is whether it is a node segment, and its target."""
+    return " ".join([source, *(f"{'>' if is_node else '=>'} {to}" for is_node, to in segments)])
 
 
 def segments_json(path: "Path") -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ from ..topologies.values import format_delay, parse_bound
 from . import searching
 from .connecting import Address, CredentialsFile, connect, plain, print_json
 from .options import Json, flag_parser
-from .output import PATH_LEGEND, milliseconds, note, print_table
+from .output import PATH_LEGEND, milliseconds, note, path_text, print_table
 from .status import Status
 
 if TYPE_CHECKING:
@@ -145,8 +145,8 @@ def show(
 
 
 def _list_row(path: "SegmentList", remark: str) -> tuple[str, ...]:
-    steps = (f"{'>' if step.type == 'node' else '=>'} {step.to}" for step in path.segments)
-    text = " ".join([getattr(path.segments[0], "from"), *steps])
+    source = getattr(path.segments[0], "from")
+    text = path_text(source, ((s.type == "node", s.to) for s in path.segments))
     return milliseconds(path.delay_us), str(path.cost), str(len(path.sids) or "-"), text, remark
 
 

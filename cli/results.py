@@ -6,7 +6,7 @@ from itertools import groupby
 from ..emulation.lab import PROBES
 from ..emulation.results.model import Change, Check, Impact, Results, Score
 from ..topologies.values import format_delay
-from .output import PATH_LEGEND, milliseconds, print_table
+from .output import PATH_LEGEND, milliseconds, path_text, print_table
 
 _HEADER = ("policy", "bound", "IGP delay", "segments", "cost", "predicted", "measured", "verdict")
 _LEGEND = f"""\
@@ -77,8 +77,8 @@ def _detail(check: Check) -> str:
     if measured := check.measured:
         lost = measured.sent - measured.received
         loss = f"{lost} of {measured.sent} lost" if lost else "none lost"
-        steps = (f"{'>' if s.type == 'node' else '=>'} {s.target}" for s in check.segments)
-        return f"{check.source} {' '.join(steps)} ({loss})"
+        segments = ((s.type == "node", s.target) for s in check.segments)
+        return f"{path_text(check.source, segments)} ({loss})"
     ends = f"from {check.source} to {check.destination}"
     if check.lowest_delay_us is None:
         return f"there is no route {ends}"

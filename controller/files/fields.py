@@ -8,19 +8,13 @@ from typing import Annotated, Any, TypeVar
 from ...proto.transport import Credentials
 from ...topologies import InputError
 from ...topologies.errors import quoted
-from ...topologies.formats.yaml_document import Document, Schema, scalar
+from ...topologies.formats.yaml_document import Document, Schema, only_version, scalar
 from ...topologies.source import read_source
 from ...topologies.values import parse_bound, parse_whole
 
 FORMAT_VERSION = 1
 
 _File = TypeVar("_File", bound="VersionedFile")
-
-
-def _parse_version(text: str) -> int:
-    if text != str(FORMAT_VERSION):
-        raise InputError(f"this pace6 reads format version {FORMAT_VERSION}, not {quoted(text)}")
-    return FORMAT_VERSION
 
 
 def _parse_path(text: str) -> Path:
@@ -53,7 +47,7 @@ FilePath = Annotated[Path, scalar(_parse_path)]
 
 
 class VersionedFile(Schema):
-    version: Annotated[int, scalar(_parse_version)] = FORMAT_VERSION
+    version: Annotated[int, only_version(FORMAT_VERSION)] = FORMAT_VERSION
 
 
 def read_file(path: Path, schema: type[_File]) -> tuple[_File, Document]:

@@ -44,6 +44,17 @@ def scalar(parse: Callable[[str], Any]) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def only_version(version: int) -> PlainValidator:
+    """For `Annotated`: the field is a format's version."""
+
+    def parse(text: str) -> int:
+        if text != str(version):
+            raise InputError(f"this pace6 reads format version {version}, not {quoted(text)}")
+        return version
+
+    return scalar(parse)
+
+
 class Document:
     def __init__(self, source: Source) -> None:
         self.source = source

@@ -14,14 +14,8 @@ from ..geography import Position
 from ..model import MAX_MSD, Topology
 from ..values import parse_name, parse_whole
 from .vocabulary import parse_degrees
-from .yaml_document import Document, Schema, scalar
+from .yaml_document import Document, Schema, only_version, scalar
 from .yaml_writer import FORMAT_VERSION
-
-
-def _parse_version(text: str) -> int:
-    if text != str(FORMAT_VERSION):
-        raise InputError(f"this pace6 reads format version {FORMAT_VERSION}, not {quoted(text)}")
-    return FORMAT_VERSION
 
 
 def _parse_flag(text: str) -> bool:
@@ -85,7 +79,7 @@ class _Router(Schema):
 
 
 class TopologyFile(Schema):
-    version: Annotated[int, scalar(_parse_version)] = FORMAT_VERSION
+    version: Annotated[int, only_version(FORMAT_VERSION)] = FORMAT_VERSION
     topology: _Text = None
     """Another file to take the links from, relative to this one."""
     links: Annotated[list[_Link], _FAIL_FAST] | None = None
