@@ -80,9 +80,15 @@ def send_timed(
     destination: stamp.Address,
 ) -> int:
     """Send on a socket that had `time_departures`, and return when the packet left."""
+    send_labelled(sender, packet, flow_label, destination)
+    return _departure_ns(sender, written_ns)
+
+
+def send_labelled(
+    sender: socket.socket, packet: bytes | bytearray, flow_label: int, destination: stamp.Address
+) -> None:
     flow = (socket.IPPROTO_IPV6, _IPV6_FLOWINFO, struct.pack("!I", flow_label))
     sender.sendmsg([packet], [flow], 0, destination)
-    return _departure_ns(sender, written_ns)
 
 
 def _departure_ns(sender: socket.socket, written_ns: int) -> int:

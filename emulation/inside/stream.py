@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ...srv6 import stamp
+from ...srv6.probes import send_labelled
 from ..errors import LabError
 from .namespaces import inside
 from .processes import Processes
@@ -18,7 +19,6 @@ from .processes import Processes
 _FLOW_INTERVAL_SECONDS = 0.01
 # All flows together send no faster, so that they leave the routers most of a single CPU.
 _LEAST_SLOT_SECONDS = 0.001
-_IPV6_FLOWINFO = 11
 _FLOW_LABELS = 0xFFFF
 
 Samples = list[tuple[int, int | None]]
@@ -93,9 +93,8 @@ class _Sender:
 
     def _send(self, number: int) -> None:
         sender, destination = self._sockets[number % len(self._sockets)]
-        label = socket.IPPROTO_IPV6, _IPV6_FLOWINFO, (1 + number % _FLOW_LABELS).to_bytes(4)
         packet, written_ns = stamp.make_test(number)
-        sender.sendmsg([packet], [label], 0, destination)
+        send_labelled(sender, packet, 1 + number % _FLOW_LABELS, destination)
         self._departures.append(written_ns)
 
     def _receive_until(self, deadline: float) -> bool:
