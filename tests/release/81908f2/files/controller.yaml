@@ -1,0 +1,10 @@
+version: 1
+database: policies.db
+socket: run/controller.sock
+listen: 127.0.0.1:7166
+metrics: 127.0.0.1:9166
+credentials: certs/controller.pem
+noise: 80us
+hold_time: 30s
+stale_after: 60s
+probe_interval: 0s
