@@ -23,7 +23,7 @@ from simulated_agents import Agents
 
 from pace6.controller.client import Client, Policy
 from pace6.controller.paths import PathEngine
-from pace6.emulation.campaign import draw_policies
+from pace6.emulation.experiment.campaign import draw_policies
 from pace6.topologies import Topology, random_network, three_layer_network
 
 ROUTERS = 1000

@@ -13,8 +13,8 @@ import numpy as np
 from processes import pace6_summary, peer_areas
 from samcra import Samcra
 
+from pace6.controller.all_paths.batch import Batch, Request
 from pace6.controller.paths import PathEngine
-from pace6.controller.paths.batch import Batch, Request
 from pace6.topologies import Topology, three_layer_network, write_topology
 from pace6.topologies.model import DEFAULT_MSD, MAX_MSD
 

@@ -12,7 +12,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 from pace6.topologies import Topology
-from pace6.topologies.values import format_milliseconds
+from pace6.units import format_milliseconds
 
 # Without these the C program gives memory back between areas, and runs several times slower.
 _PEER_ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": "4000000000", "MALLOC_TOP_PAD_": "268435456"}

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import grpc
 
-from pace6.emulation import plan
+from pace6.emulation.lab import addressing
 from pace6.proto.transport import socket_address
 from pace6.proto.v1 import agent_pb2 as pb
 from pace6.proto.v1.agent_pb2_grpc import AgentServiceStub
@@ -47,7 +47,9 @@ class Agents:
         for router in map(self._network.index, self._network.links[link].ends):
             state = self._states[router] = pb.RouterState()
             state.CopyFrom(self._originals[router])
-            (own,) = (a for a in state.adjacencies if a.interface == plan.link_interface(link))
+            (own,) = (
+                a for a in state.adjacencies if a.interface == addressing.link_interface(link)
+            )
             if extra_delay_us is None:
                 state.adjacencies.remove(own)
             else:

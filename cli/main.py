@@ -12,8 +12,9 @@ import typer
 from ..controller.errors import ControllerError
 from ..emulation.errors import LabError
 from ..topologies import InputError
-from . import (
+from .commands import (
     all_paths,
+    controller,
     doctor,
     encode,
     lab,
@@ -21,9 +22,8 @@ from . import (
     policy,
     report,
     run,
-    services,
     topology,
-    watching,
+    verify,
 )
 from .status import Status
 
@@ -39,9 +39,9 @@ app = typer.Typer(
 )
 for command in (run.demo, run.run, paths.paths, all_paths.all_paths, encode.encode, doctor.doctor):
     app.command()(command)
-for command in (report.report, services.controller, services.agent, services.certs):
+for command in (report.report, controller.controller, controller.agent, controller.certs):
     app.command()(command)
-for command in (watching.verify, watching.routers, watching.events):
+for command in (verify.verify, verify.routers, verify.events):
     app.command()(command)
 for name, group in (("topology", topology), ("lab", lab), ("policy", policy)):
     app.add_typer(group.app, name=name)

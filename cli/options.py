@@ -7,10 +7,11 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from ..emulation.machine.host import Backend
-from ..emulation.plan import Routing
+from pace6.units import parse_bound
+
+from ..emulation.host.machine import Backend
+from ..emulation.lab.addressing import Routing
 from ..topologies import InputError
-from ..topologies.values import parse_bound
 
 _Value = TypeVar("_Value")
 

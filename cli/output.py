@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Container, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..topologies.values import format_milliseconds
+from pace6.units import format_milliseconds
 
 if TYPE_CHECKING:
     from ..controller.paths import Path

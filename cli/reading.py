@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
+from pace6.units import DelayUnit, parse_delay, parse_delay_unit
+
 from ..topologies import Topology
 from ..topologies.options import CostSource
-from ..topologies.values import DelayUnit, parse_delay, parse_delay_unit
 from .options import flag_parser
 from .output import note
 

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from ..emulation.lab import PROBES
+from pace6.units import format_delay
+
+from ..emulation.lab.lab import PROBES
 from ..emulation.results.model import Change, Check, Impact, Results, Score
-from ..topologies.values import format_delay
 from .output import PATH_LEGEND, milliseconds, path_text, print_table
 
 _HEADER = ("policy", "bound", "IGP delay", "segments", "cost", "predicted", "measured", "verdict")

@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 import typer
 
+from pace6.units import format_delay, parse_bound
+
 from ..topologies import InputError
 from ..topologies.model import MAX_MSD
-from ..topologies.values import format_delay, parse_bound
 from .options import flag_parser
 from .output import note
 

@@ -1,7 +1,8 @@
 """Which of an agent's news the controller acts on (RFC 7471, section 5)."""
 
+from pace6.units import format_delay
+
 from ..proto.v1.agent_pb2 import RouterState
-from ..topologies.values import format_delay
 
 
 def damp(known: RouterState | None, report: RouterState, noise_us: int) -> RouterState | None:

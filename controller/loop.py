@@ -12,18 +12,19 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
 
+from pace6.policy import Policy
+from pace6.units import format_delay
+
 from ..proto.v1.agent_pb2 import RoutesResult
 from ..topologies import InputError
-from ..topologies.values import format_delay
-from .choices import routes_of
+from .candidate_path import routes_of
 from .errors import ControllerError
 from .events import Events
-from .link_state import LinkState
+from .lsdb import LinkState
 from .planner import Outcome, Planner
-from .policy import Policy
 from .routers import Routers
-from .sessions import Session
 from .settings import Settings
+from .southbound.sessions import Session
 from .store import Store
 
 # After a restart, agents have this long to say what changed meanwhile, before any route does.

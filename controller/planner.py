@@ -10,10 +10,11 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import NamedTuple
 
+from pace6.policy import Policy
+
 from ..proto.v1.agent_pb2 import RouterState
-from .choices import Choice, Chooser, is_within_bounds
-from .link_state import LinkState
-from .policy import Policy
+from .candidate_path import Choice, Chooser, is_within_bounds
+from .lsdb import LinkState
 
 # Head-ends searched in one step, for each thread. News waits for the step to end, so steps that
 # are not urgent are short.

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from ..proto.v1.agent_pb2 import RouterState
 from .damping import damp, link_changes
 from .events import Events
-from .link_state import LinkState, Report
-from .sessions import Session
+from .lsdb import LinkState, Report
 from .settings import Settings
+from .southbound.sessions import Session
 
 MAX_ROUTERS = 200_000
 

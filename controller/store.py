@@ -11,10 +11,11 @@ from pathlib import Path
 
 from google.protobuf.message import DecodeError
 
+from pace6.policy import Policy, checked
+
 from ..proto.v1.agent_pb2 import RouterState
 from ..topologies import InputError
 from .errors import ControllerError
-from .policy import Policy, checked
 
 SCHEMA_VERSION = 1
 

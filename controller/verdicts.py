@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from statistics import median_high
 
+from pace6.units import format_delay
+
 from ..proto.v1.agent_pb2 import Clock, ProbeSample
 from ..proto.v1.policy_pb2 import Check, Measured
-from ..topologies.values import format_delay
 
 
 def judge(

@@ -7,15 +7,15 @@ from dataclasses import replace
 from ..controller.paths import PathEngine, Segment
 from ..topologies import Link, Topology
 from ..topologies.areas import locator_areas
-from . import plan
-from .plan import NextHops
+from .lab import addressing
+from .lab.addressing import NextHops
 
 
 def ospf_next_hops(topology: Topology, live: Mapping[int, Link]) -> NextHops:
     """Over the `live` links alone. Locators stay in the areas that the whole topology gives."""
     remaining = replace(topology, links=tuple(live.values()))
     engine = PathEngine(remaining, locator_areas=locator_areas(topology))
-    interfaces = dict(enumerate(map(plan.link_interface, live)))
+    interfaces = dict(enumerate(map(addressing.link_interface, live)))
     names = topology.routers
 
     def towards(target: str) -> dict[str, set[str]]:

@@ -7,19 +7,20 @@ from pathlib import Path
 from subprocess import CompletedProcess
 from typing import TypeVar
 
+from pace6.errors import quoted
+from pace6.source import Source
+from pace6.yaml_document import Document
+
 from ..topologies import InputError
-from ..topologies.errors import quoted
-from ..topologies.formats.yaml_document import Document
-from ..topologies.source import Source
-from . import plan
-from .conditions import Conditions
-from .experiment import read_experiment
-from .journal import Journal, Outputs, new_results
-from .lab import Lab
-from .machine.host import Backend
+from .experiment.reading import read_experiment
+from .experiment.runner import Runner
+from .experiment.schema import StepEntry, Verify, read_step
+from .host.machine import Backend
+from .lab import addressing
+from .lab.conditions import Conditions
+from .lab.lab import Lab
+from .results.journal import Journal, Outputs, new_results
 from .results.model import Check, Impact
-from .runner import Runner
-from .steps import StepEntry, Verify, read_step
 
 __all__ = ["Testbed"]
 
@@ -65,7 +66,7 @@ class Testbed:
         if host and topology.routers[number] not in self._lab.routers_with_hosts:
             raise InputError(f"{quoted(router)} has no host, as no policy starts or ends there")
         self._running()
-        node = plan.host_node(number) if host else plan.router_node(number)
+        node = addressing.host_node(number) if host else addressing.router_node(number)
         status, output = self._lab.connection.call("execute", node=node, command=command)
         return CompletedProcess(command, status, output)
 
@@ -86,7 +87,7 @@ class Testbed:
 
 @contextmanager
 def boot(file: Path, backend: str, routing: str) -> Iterator[Testbed]:
-    where, routes = _option(Backend, backend), _option(plan.Routing, routing)
+    where, routes = _option(Backend, backend), _option(addressing.Routing, routing)
     experiment = read_experiment(file)
     if not experiment.policies:
         raise InputError(f"{file} has no policies")

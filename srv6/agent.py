@@ -15,14 +15,14 @@ from pyroute2 import NetlinkError
 from ..proto.transport import cause_of, open_channel
 from ..proto.v1 import agent_pb2 as pb
 from ..proto.v1.agent_pb2_grpc import AgentServiceStub
-from .clock import read_clock
 from .config import AgentConfig
-from .link_delay import LinkDelayMeter, Neighbor
-from .netlink import ChangeMonitor, Kernel
-from .ospf import read_ospf
+from .igp.ospf import read_ospf
+from .kernel.netlink import ChangeMonitor, Kernel
+from .kernel.router import Router
 from .policy_probes import MAX_PROBES, MAX_TIMEOUT_MS, probe_list
-from .router import Router
 from .sids import MAX_ADJACENCIES
+from .stamp.clock import read_clock
+from .stamp.link_delay import LinkDelayMeter, Neighbor
 
 REPORT_SECONDS = 1.0
 # After a start, so many reports are held back while links are not yet measured. They would make

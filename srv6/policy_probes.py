@@ -10,9 +10,9 @@ from ipaddress import IPv6Address
 from scapy.utils import checksum
 
 from ..proto.v1.agent_pb2 import ProbeSample
-from . import stamp
-from .probes import SPACING_SECONDS, WARM_UP_PROBES, send_timed, time_departures
-from .route_messages import routing_header
+from .kernel.route_messages import routing_header
+from .stamp import packets
+from .stamp.path_probes import SPACING_SECONDS, WARM_UP_PROBES, send_timed, time_departures
 
 MAX_PROBES = 256
 MAX_TIMEOUT_MS = 10_000
@@ -26,7 +26,7 @@ def probe_list(
     """The packets are those that a policy's route would make, but steer no prefix."""
     destination = (sids[-1], 0, 0, 0)
     with (
-        stamp.open_socket(source) as replies,
+        packets.open_socket(source) as replies,
         socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_IPV6) as tunnel,
     ):
         tunnel.bind((source, 0))
@@ -41,7 +41,7 @@ def probe_list(
             departures: dict[int, int] = {}
             samples: list[ProbeSample] = []
             for sequence in sequences:
-                test, written_ns = stamp.make_test(sequence)
+                test, written_ns = packets.make_test(sequence)
                 packet = _in_udp(bytes(test), ends, port)
                 departures[sequence] = written_ns
                 # With no route to the first SID the probe is lost, as the traffic would be.
@@ -52,9 +52,9 @@ def probe_list(
                 deadline = time.monotonic() + (timeout_seconds if is_last else SPACING_SECONDS)
                 while (departures or not is_last) and (left := deadline - time.monotonic()) > 0:
                     if poller.poll(left * 1000):
-                        reply = stamp.receive(replies)
-                        if sent_ns := departures.pop(stamp.read_answered_sequence(reply), None):
-                            forward_ns, back_ns = stamp.read_delays_ns(reply, sent_ns)
+                        reply = packets.receive(replies)
+                        if sent_ns := departures.pop(packets.read_answered_sequence(reply), None):
+                            forward_ns, back_ns = packets.read_delays_ns(reply, sent_ns)
                             samples.append(ProbeSample(forward_ns=forward_ns, back_ns=back_ns))
             return samples
 
@@ -64,7 +64,7 @@ def probe_list(
 
 def _in_udp(payload: bytes, ends: bytes, source_port: int) -> bytes:
     length = 8 + len(payload)
-    udp = struct.pack("!HHH", source_port, stamp.PORT, length)
+    udp = struct.pack("!HHH", source_port, packets.PORT, length)
     total = checksum(ends + struct.pack("!II", length, socket.IPPROTO_UDP) + udp + payload)
     header = struct.pack("!IHBB", 6 << 28, length, socket.IPPROTO_UDP, _HOP_LIMIT)
     return header + ends + udp + (total or 0xFFFF).to_bytes(2) + payload

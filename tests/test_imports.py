@@ -63,7 +63,7 @@ def test_the_engine_knows_nothing_of_the_controller_around_it():
     ("module", "slow"),
     [
         ("pace6.srv6.agent", {"networkx", "numba", "numpy"}),
-        ("pace6.emulation.inside.worker", {"networkx", "numba", "numpy", "pydantic"}),
+        ("pace6.emulation.worker.worker", {"networkx", "numba", "numpy", "pydantic"}),
         ("pace6.cli.main", {"grpc", "jinja2", "networkx", "numba", "numpy", "plotly", "pydantic"}),
     ],
 )

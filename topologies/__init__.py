@@ -1,6 +1,7 @@
 """The topology model, its file formats, and the generators."""
 
-from .errors import InputError
+from pace6.errors import InputError
+
 from .formats.networkx_graph import from_networkx
 from .generator.random_graph import random_network
 from .generator.three_layer import three_layer_network

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from .errors import InputError, quoted
+from pace6.errors import InputError, quoted
+
 from .model import BACKBONE, Link, Topology
 
 

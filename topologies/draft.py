@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from .errors import InputError
+from pace6.errors import InputError
+from pace6.source import Source
+from pace6.units import DelayUnit
+
 from .geography import Position
-from .source import Source
-from .values import DelayUnit
 
 Blame = Callable[[object], InputError]
 """Makes the error for a cause, naming the file and the place in it."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from .errors import InputError, nearest, quoted
+from pace6.errors import InputError, nearest, quoted
+from pace6.units import canonical
+
 from .geography import Position
-from .values import canonical
 
 BACKBONE = 0
 DEFAULT_MSD = 10

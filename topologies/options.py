@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from .errors import InputError
-from .values import MAX_DELAY_US, DelayUnit
+from pace6.errors import InputError
+from pace6.units import MAX_DELAY_US, DelayUnit
 
 CostSource = Literal["file", "capacity", "delay", "hops"]
 

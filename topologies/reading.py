@@ -9,13 +9,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from .errors import InputError
+from pace6.errors import InputError
+from pace6.source import Source, read_source
+
 from .model import Topology
 from .options import ReadOptions
-from .source import Source, read_source
 
 if TYPE_CHECKING:
-    from .formats.yaml_document import Document
+    from pace6.yaml_document import Document
 
 _TOPOHUB = "topohub:"
 
@@ -58,8 +59,8 @@ def read_file(path: Path, options: ReadOptions, is_referred_to: bool = False) ->
 
             if topology := read_plain_edge_list(source, options):
                 return Reading("edges", topology)
-        from .deriving.completion import complete
         from .formats.readers import read_draft
+        from .inference.completion import complete
 
         file_format, draft = read_draft(source, syntax, options)
         return Reading(file_format, *complete(draft, options))
@@ -82,9 +83,10 @@ def _open(path: Path, options: ReadOptions) -> Source:
 
 
 def _read_yaml(source: Source, options: ReadOptions, is_referred_to: bool) -> Reading:
-    from .deriving.completion import complete
-    from .formats.yaml_document import Document
+    from pace6.yaml_document import Document
+
     from .formats.yaml_format import TopologyFile, draft_of, with_routers
+    from .inference.completion import complete
 
     document = Document(source)
     file = document.validate(TopologyFile)

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from pace6.errors import InputError
+
 from .areas import connected_parts, locator_areas
-from .errors import InputError
 from .reading import Reading
 
 

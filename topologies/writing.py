@@ -8,10 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from .errors import InputError, quoted
-from .limits import MAX_FILE_BYTES, MAX_YAML_BYTES
+from pace6.errors import InputError, quoted
+from pace6.limits import MAX_FILE_BYTES, MAX_YAML_BYTES
+from pace6.units import parse_name
+
 from .model import Topology
-from .values import parse_name
 
 OutputFormat = Literal["yaml", "edges", "csv", "tsv", "graphml"]
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+from pace6.units import MAX_DELAY_US
+
 from ...topologies import InputError, Topology, areas, from_networkx
 from ...topologies.model import DEFAULT_MSD, MAX_MSD
-from ...topologies.values import MAX_DELAY_US
 from . import forwarding
 from .best2cop import Limits
-from .lists import Path, Segment
 from .network import Network
+from .segments import Path, Segment
 from .solution import Solution, upper_bound
 from .stages import Stages
 from .workers import Workers, usable_cores

@@ -6,14 +6,15 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from pace6.errors import quoted
+
 from ...topologies import InputError, Topology
-from ...topologies.errors import quoted
 from .area import Area
 from .arrays import UNREACHABLE
 from .layout import router_numbers
-from .lists import Path, Segment
 from .network import Network
 from .routing import Routers
+from .segments import Path, Segment
 from .spf import COST, DELAY, METRIC
 
 MAX_HOPS = 1000

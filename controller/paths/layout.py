@@ -6,10 +6,11 @@ from operator import itemgetter
 
 import numpy as np
 
+from pace6.errors import quoted
+from pace6.units import MAX_AREA, MAX_COST, MAX_DELAY_US
+
 from ...topologies import InputError, Topology
-from ...topologies.errors import quoted
 from ...topologies.model import BACKBONE
-from ...topologies.values import MAX_AREA, MAX_COST, MAX_DELAY_US
 from .area import Area
 from .arrays import HOP, Ints
 from .spf import connected_pieces

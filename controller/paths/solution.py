@@ -8,7 +8,7 @@ import numpy as np
 from ...topologies import InputError
 from .arrays import UNREACHABLE
 from .choosing import BY_COST, BY_DELAY, BY_SIZE, Question
-from .lists import Path, PathTable
+from .segments import Path, PathTable
 from .stages import Stages
 
 Objective = Literal["cost", "delay", "segments"]

@@ -10,9 +10,9 @@ from .arrays import LABEL, NONE, Ints, Records
 from .best2cop import Heads, Limits
 from .choosing import Question, choose, unfold
 from .compiling import kernel
-from .lists import PathTable
 from .network import Network
 from .search import Fronts, Problem, search
+from .segments import PathTable
 from .zone import Zone
 
 # By default, each zone may keep this many lists a router, and an equal share of the spare ones.

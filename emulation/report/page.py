@@ -5,7 +5,8 @@ from pathlib import Path
 
 from pydantic_core import to_jsonable_python
 
-from ...topologies.errors import counted
+from pace6.errors import counted
+
 from ...topologies.writing import write_file
 from ..results.model import Network, Results
 

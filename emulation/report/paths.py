@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ...controller.all_paths.batch import Request
 from ...controller.paths import PathEngine
-from ...controller.paths.batch import Request
 from ...topologies import Topology
 from ..results import describing
 from ..results.model import Choice

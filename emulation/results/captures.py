@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path
 
-from .. import plan
-from ..plan import Packet
+from ..lab import addressing
+from ..lab.addressing import Packet
 
 _LINKTYPE_RAW_IP = 101
 
@@ -16,7 +16,7 @@ def append_packets(folder: Path, packets: Iterable[Packet]) -> None:
     folder.mkdir(exist_ok=True)
     in_order = sorted(packets, key=lambda packet: (packet.link, packet.time_us))
     for link, on_link in groupby(in_order, key=lambda packet: packet.link):
-        file = folder / f"{plan.link_interface(link)}.pcap"
+        file = folder / f"{addressing.link_interface(link)}.pcap"
         with RawPcapWriter(str(file), linktype=_LINKTYPE_RAW_IP, append=True) as writer:
             writer.write_header(None)
             for packet in on_link:

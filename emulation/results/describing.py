@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from pace6.checks import Measured, Verdict
+
 from ...controller.paths import Path, PathEngine
 from ...topologies import Topology
-from ..checks import Measured, Verdict
 from . import model
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from pace6.source import read_source
+
 from ...topologies import InputError
-from ...topologies.source import read_source
 from .model import FORMAT_VERSION, Results
 from .samples import start_samples
 

@@ -5,8 +5,8 @@ import re
 import subprocess
 from importlib import metadata
 
-from ..machine.host import Backend, architecture, find_program
-from ..plan import Routing
+from ..host.machine import Backend, architecture, find_program
+from ..lab.addressing import Routing
 from .model import Environment
 
 _LIBRARIES = ("pace6", "grpcio", "mininet", "numba", "numpy", "pyroute2", "scapy")

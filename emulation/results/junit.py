@@ -3,7 +3,8 @@
 import re
 from xml.etree import ElementTree
 
-from ...topologies.values import format_delay
+from pace6.units import format_delay
+
 from .model import Check, Results
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -5,10 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from pace6.checks import Verdict
+from pace6.errors import quoted
+
 from ...topologies import InputError
-from ...topologies.errors import quoted
-from ..checks import Verdict
-from ..plan import Routing
+from ..lab.addressing import Routing
 
 FORMAT_VERSION = 1
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
-from ...controller.policy import Policy
+from pace6.policy import Policy
+
 from .model import Strategy
 
 _COLUMNS = ("step", "policy", "source", "destination", "path", "probe", "time_us", "delay_us")

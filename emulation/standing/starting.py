@@ -13,9 +13,9 @@ from typing import NoReturn
 from ...controller.errors import ControllerError
 from ...topologies import InputError
 from ..errors import LabError
-from ..experiment import Experiment
-from ..machine.host import Backend
-from ..plan import Routing
+from ..experiment.reading import Experiment
+from ..host.machine import Backend
+from ..lab.addressing import Routing
 from .folder import LabFolder
 
 
@@ -60,7 +60,7 @@ def _become_keeper(
         log = os.open(folder.log, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
         for stream in (1, 2):
             os.dup2(log, stream)
-        from .keeper import keep
+        from ..lab.daemon import keep
 
         keep(folder, experiment, backend, routing, news)
     except (SystemExit, BrokenPipeError):

@@ -11,7 +11,7 @@ from command import COMMAND, pace6
 from distributed import Client, LocalCluster
 from lists import link
 
-from pace6.controller import cluster
+from pace6.controller.all_paths import cluster
 from pace6.topologies import Topology, three_layer_network, write_topology
 
 

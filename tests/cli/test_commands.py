@@ -1,8 +1,6 @@
 import pytest
 from command import pace6
 
-from pace6.emulation.machine import host
-
 TRIANGLE = """\
 links:
   - {ends: [Frankfurt, Budapest], delay: 4.1ms, cost: 2}

@@ -5,8 +5,8 @@ import pytest
 from reference import Ospf, random_topology
 from reports import link_state, reports
 
-from pace6.controller.choices import Chooser
-from pace6.controller.policy import Policy
+from pace6.controller.candidate_path import Chooser
+from pace6.policy import Policy
 from pace6.topologies import Link, Topology
 
 

@@ -4,7 +4,7 @@ import pytest
 from reference import random_topology
 from reports import reports
 
-from pace6.controller.link_state import LinkState, Report
+from pace6.controller.lsdb import LinkState, Report
 
 
 def seen(link_state):

@@ -14,8 +14,8 @@ from lists import link
 from reports import reports
 
 from pace6.controller.client import Client, ControllerError, Policy
-from pace6.controller.files.controller import read_controller_file
-from pace6.controller.server import Controller
+from pace6.controller.config import read_controller_file
+from pace6.controller.daemon import Controller
 from pace6.proto.transport import CONTROLLER_NAME, Credentials, open_channel
 from pace6.proto.v1 import agent_pb2 as pb
 from pace6.proto.v1.agent_pb2_grpc import AgentServiceStub

@@ -19,7 +19,7 @@ from lists import link
 from reports import reports
 
 from pace6.controller.client import Client, ControllerError, Policy
-from pace6.controller.server import Controller
+from pace6.controller.daemon import Controller
 from pace6.controller.settings import Settings
 from pace6.controller.store import Store
 from pace6.proto.transport import open_channel

@@ -5,7 +5,7 @@ import pytest
 from reference import random_topology
 
 from pace6.controller.paths import PathEngine
-from pace6.emulation.campaign import draw_policies
+from pace6.emulation.experiment.campaign import draw_policies
 from pace6.topologies import InputError, Link, Topology
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from pace6.controller.policy import Decision, Policy
-from pace6.emulation.checks import Check, Measured
+from pace6.checks import Check, Measured
+from pace6.policy import Decision, Policy
 
 
 @pytest.mark.parametrize(

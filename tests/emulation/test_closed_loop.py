@@ -14,11 +14,11 @@ from agents import eventually
 from command import COMMAND
 
 from pace6.controller.client import Client, ControllerError, Policy
-from pace6.emulation import plan
-from pace6.emulation.conditions import Conditions
-from pace6.emulation.experiment import read_experiment
-from pace6.emulation.lab import Lab
-from pace6.emulation.machine.host import Backend
+from pace6.emulation.experiment.reading import read_experiment
+from pace6.emulation.host.machine import Backend
+from pace6.emulation.lab import addressing
+from pace6.emulation.lab.conditions import Conditions
+from pace6.emulation.lab.lab import Lab
 from pace6.emulation.results.captures import append_packets
 
 pytestmark = pytest.mark.lab
@@ -237,7 +237,7 @@ def decoded(network, folder, send, display_filter, *fields):
     call = network.lab.connection.call
     call("start_capture")
     send()
-    append_packets(folder, (plan.Packet(*packet) for packet in call("drain_capture")))
+    append_packets(folder, (addressing.Packet(*packet) for packet in call("drain_capture")))
     call("finish_capture")
     flags = ["-Y", display_filter, "-T", "fields", *(f"-e{field}" for field in fields)]
     outputs = {

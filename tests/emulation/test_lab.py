@@ -11,9 +11,9 @@ from command import COMMAND
 from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 
-from pace6.emulation import plan
-from pace6.emulation.checks import Measured
-from pace6.emulation.lab import PROBES
+from pace6.checks import Measured
+from pace6.emulation.lab import addressing
+from pace6.emulation.lab.lab import PROBES
 from pace6.emulation.next_hops import ospf_next_hops
 
 pytestmark = pytest.mark.lab
@@ -46,11 +46,11 @@ def decisions(lab):
 
 
 def router(lab, name):
-    return plan.router_node(lab.topology.index(name))
+    return addressing.router_node(lab.topology.index(name))
 
 
 def host(lab, name):
-    return plan.host_node(lab.topology.index(name))
+    return addressing.host_node(lab.topology.index(name))
 
 
 def address(decision):
@@ -149,7 +149,7 @@ def test_a_first_adjacency_carries_the_routers_own_packets(lab, decisions):
 
 
 def test_a_policy_delivers_to_the_endpoints_own_address(lab):
-    own = plan.router_address(lab.topology.index("D"))
+    own = addressing.router_address(lab.topology.index("D"))
     lab.controller.deploy([replace(lab.policies[1], prefixes=(f"{own}/128",))])
     measured = probe_through_a(lab, host(lab, "A"), router(lab, "D"), own)
     assert measured.received == PROBES
@@ -181,7 +181,7 @@ def test_an_impossible_bound_gets_no_route_and_the_lowest_delay(lab, decisions):
 
 TRANSFER = """
 import os, socket, sys, threading
-from pace6.emulation.inside.namespaces import inside
+from pace6.emulation.worker.namespaces import inside
 with inside(sys.argv[1]):
     server = socket.create_server((sys.argv[2], 0), family=socket.AF_INET6)
 data = os.urandom(1_000_000)

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from reference import Ospf, random_topology
 
-from pace6.emulation import plan
+from pace6.emulation.lab import addressing
 from pace6.emulation.next_hops import ospf_next_hops
 
 
@@ -13,7 +13,7 @@ def test_next_hops_are_those_of_the_reference_with_links_down(seed):
     topology, generator = random_topology(seed, areas=seed % 4), random.Random(seed)
     live = {n: link for n, link in enumerate(topology.links) if generator.random() > seed / 100}
     ospf = Ospf(replace(topology, links=tuple(live.values())), Ospf(topology).home)
-    interfaces = [plan.link_interface(number) for number in live]
+    interfaces = [addressing.link_interface(number) for number in live]
     expected = [
         [
             sorted(interfaces[hop[0]] for hop in ospf.next_hops(source, target))

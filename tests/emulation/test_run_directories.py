@@ -15,8 +15,8 @@ from command import COMMAND, pace6
 from scapy.layers.inet6 import IPv6ExtHdrSegmentRouting
 from scapy.utils import rdpcap
 
-from pace6.emulation.campaign import draw_policies
-from pace6.emulation.lab import PROBES
+from pace6.emulation.experiment.campaign import draw_policies
+from pace6.emulation.lab.lab import PROBES
 from pace6.topologies import read_topology
 
 pytestmark = pytest.mark.lab

@@ -13,7 +13,7 @@ VOICE, WIDE = "<i>voice</i>", "@SUM(1)"
 FIRST_HOP = '["<script>", __proto__]'
 SEND = """
 import socket, sys
-from pace6.emulation.inside.namespaces import inside
+from pace6.emulation.worker.namespaces import inside
 with inside("h2"):
     server = socket.create_server((sys.argv[1], 0), family=socket.AF_INET6)
 socket.create_connection(server.getsockname()[:2], timeout=5).sendall(b"hello")

@@ -1,4 +1,4 @@
-from pace6.emulation.trace import Trace
+from pace6.emulation.experiment.trace import Trace
 
 
 def trace(*delays_us):

@@ -1,8 +1,8 @@
 import subprocess
 import sys
 
-from pace6.srv6.link_delay import Neighbor
-from pace6.srv6.ospf import parse_ospf
+from pace6.srv6.igp.ospf import parse_ospf
+from pace6.srv6.stamp.link_delay import Neighbor
 
 
 def test_only_full_neighbors_on_links_with_a_global_address_count():

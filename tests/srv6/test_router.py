@@ -6,8 +6,8 @@ import pytest
 
 from pace6.proto.v1.agent_pb2 import Route, SetRoutes
 from pace6.srv6.config import AgentConfig
-from pace6.srv6.route_messages import RouteMessage, read_entry, write_entry
-from pace6.srv6.router import Router
+from pace6.srv6.kernel.route_messages import RouteMessage, read_entry, write_entry
+from pace6.srv6.kernel.router import Router
 from pace6.srv6.sids import Locator
 
 CONFIG = AgentConfig(

@@ -4,18 +4,20 @@ from scapy.contrib.stamp import (
     STAMPSessionSenderTestUnauthenticated,
 )
 
-from pace6.srv6 import stamp
-from pace6.srv6.link_delay import WINDOW, DelayWindow
+from pace6.srv6.stamp import packets
+from pace6.srv6.stamp.link_delay import WINDOW, DelayWindow
 
 NTP_EPOCH = 2_208_988_800
 
 
 def reply_to(test, arrival_ns):
-    return bytes(stamp.make_reply(stamp.Arrival(bytes(test), ("::1", 1, 0, 0), arrival_ns, 254)))
+    return bytes(
+        packets.make_reply(packets.Arrival(bytes(test), ("::1", 1, 0, 0), arrival_ns, 254))
+    )
 
 
 def test_scapy_reads_our_packets():
-    test, sent_ns = stamp.make_test(7)
+    test, sent_ns = packets.make_test(7)
     sent = STAMPSessionSenderTestUnauthenticated(bytes(test))
     assert (len(test), sent.seq) == (44, 7)
     assert float(sent.ts) - NTP_EPOCH == pytest.approx(sent_ns / 1e9, abs=1e-5)
@@ -25,23 +27,23 @@ def test_scapy_reads_our_packets():
 
 
 def arrival(payload, time_ns):
-    return stamp.Arrival(payload, ("fd00::2", 862, 0, 0), time_ns, 64)
+    return packets.Arrival(payload, ("fd00::2", 862, 0, 0), time_ns, 64)
 
 
 @pytest.mark.parametrize("sent_ns", [1_800_000_000_123_456_789, (2**32 - NTP_EPOCH) * 10**9 - 5])
 def test_delays_are_exact_even_when_ntp_seconds_wrap(sent_ns, monkeypatch):
-    monkeypatch.setattr(stamp.time, "time_ns", lambda: sent_ns + 2_000_000)
-    reply = reply_to(stamp.make_test(1)[0], sent_ns + 1_234_567)
-    assert stamp.read_delays_ns(arrival(reply, sent_ns + 2_000_089), sent_ns) == (1_234_567, 89)
+    monkeypatch.setattr(packets.time, "time_ns", lambda: sent_ns + 2_000_000)
+    reply = reply_to(packets.make_test(1)[0], sent_ns + 1_234_567)
+    assert packets.read_delays_ns(arrival(reply, sent_ns + 2_000_089), sent_ns) == (1_234_567, 89)
 
 
 @pytest.fixture
 def answer(monkeypatch):
     def answer(window, forward_ns, back_ns=0, offset_ns=0):
         """The reflector's clock is ahead by the offset, and it takes 3 ms to reply."""
-        monkeypatch.setattr(stamp.time, "time_ns", lambda: 10**18)
+        monkeypatch.setattr(packets.time, "time_ns", lambda: 10**18)
         test, received_ns = window.next_test(), 10**18 + forward_ns + offset_ns
-        monkeypatch.setattr(stamp.time, "time_ns", lambda: received_ns + 3_000_000)
+        monkeypatch.setattr(packets.time, "time_ns", lambda: received_ns + 3_000_000)
         reply = reply_to(test, received_ns)
         for copy in (reply[:20], reply, reply):
             window.add_reply(arrival(copy, 10**18 + forward_ns + 3_000_000 + back_ns))

@@ -16,4 +16,4 @@ fi
 [ -n "$missing" ] || exit 0
 echo "Installing system packages:" $missing
 [ "$(id -u)" = 0 ] && sudo= || sudo=sudo
-$sudo sh emulation/machine/install-packages.sh $missing
+$sudo sh emulation/host/install-packages.sh $missing

@@ -1,14 +1,14 @@
 """What the agents of a topology would report."""
 
-from pace6.controller.link_state import LinkState, Report
-from pace6.emulation import plan
+from pace6.controller.lsdb import LinkState, Report
+from pace6.emulation.lab import addressing
 from pace6.proto.v1 import agent_pb2 as pb
 from pace6.srv6.sids import Locator
 from pace6.topologies.areas import locator_areas
 
 
 def reports(topology, msd=10):
-    locators = [Locator(plan.locator(router)) for router in range(len(topology.routers))]
+    locators = [Locator(addressing.locator(router)) for router in range(len(topology.routers))]
     states = [
         pb.RouterState(
             name=name,
@@ -26,9 +26,9 @@ def reports(topology, msd=10):
     for number, link in enumerate(topology.links):
         for side, router in enumerate(map(topology.index, link.ends)):
             states[router].adjacencies.add(
-                interface=plan.link_interface(number),
-                address=plan.link_address(number, side),
-                neighbor_address=plan.link_address(number, 1 - side),
+                interface=addressing.link_interface(number),
+                address=addressing.link_address(number, side),
+                neighbor_address=addressing.link_address(number, 1 - side),
                 area=link.area,
                 cost=link.costs[side],
                 delay_us=link.delays_us[side],

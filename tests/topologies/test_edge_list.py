@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pace6.source import Source
 from pace6.topologies import Link, ReadOptions
-from pace6.topologies.deriving.completion import complete
 from pace6.topologies.formats.edge_list import read_edge_list, read_plain_edge_list
-from pace6.topologies.source import Source
+from pace6.topologies.inference.completion import complete
 
 
 def test_comments_areas_and_long_decimals(read):

@@ -8,8 +8,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from topology_files import FILES, LINKS
 
-from pace6.topologies import InputError, ReadOptions, read_topology, source
-from pace6.topologies.formats import yaml_document
+from pace6 import source, yaml_document
+from pace6.topologies import InputError, ReadOptions, read_topology
 from pace6.topologies.reading import read_file
 
 EACH_FORMAT = pytest.mark.parametrize("file_format", FILES)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pace6.topologies import InputError, Link, Position, Topology, read_topology, write_topology
-from pace6.topologies.values import canonical
+from pace6.units import canonical
 
 ODD = ["NO", "010", "null", "=1+1", "'=1", "'s", "#1", "a #b", "a, b", "a;b", '"', "<a>&", "a  b"]
 ODD += ["source", "target", "from", "to", "graph", "[", "*a", "$(id)", "1,5", "a\u2028b", "a_b"]

@@ -5,9 +5,9 @@ import jsonschema
 import pytest
 import yaml
 
-from pace6.emulation.experiment import read_experiment
+from pace6.emulation.experiment.reading import read_experiment
 from pace6.topologies import Link, Position, read_topology
-from pace6.topologies.formats.yaml_document import Schema
+from pace6.yaml_document import Schema
 
 YAML = (
     "links:\n  - {ends: [NO, 010], delay: 4.1001ms, cost: 2, area: 0.0.0.1, reverse: {cost: 3}}\n"

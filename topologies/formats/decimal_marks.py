@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ..errors import InputError, quoted
+from pace6.errors import InputError, quoted
 
 _GAPS = " '\u2019\u00a0\u202f"
 _NUMBER = re.compile(rf"([+-]?)([\d.,](?:[\d.,]|[{_GAPS}](?=\d{{3}}(?!\d)))*+)(.*)", re.DOTALL)

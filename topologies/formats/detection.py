@@ -3,7 +3,8 @@
 import re
 from typing import Literal
 
-from ..source import Source
+from pace6.source import Source
+
 from .rows import is_row_of_numbers, without_comments
 from .table_header import find_header
 

@@ -10,14 +10,9 @@ from itertools import chain, repeat
 from operator import eq
 from typing import TypeVar
 
-from ..deriving.directions import is_listed_both_ways
-from ..deriving.names import case_assumptions
-from ..draft import Draft, Edge, Field
-from ..errors import InputError, counted, quoted
-from ..model import BACKBONE, Link, Topology
-from ..options import ReadOptions
-from ..source import Source
-from ..values import (
+from pace6.errors import InputError, counted, quoted
+from pace6.source import Source
+from pace6.units import (
     MAX_COST,
     MAX_NAME_LENGTH,
     format_milliseconds,
@@ -26,6 +21,12 @@ from ..values import (
     parse_name,
     parse_whole,
 )
+
+from ..draft import Draft, Edge, Field
+from ..inference.directions import is_listed_both_ways
+from ..inference.names import case_assumptions
+from ..model import BACKBONE, Link, Topology
+from ..options import ReadOptions
 from .decimal_marks import DecimalMarks
 from .losses import router_losses
 from .rows import rows_of, without_comments

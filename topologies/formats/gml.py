@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from html import unescape
 
+from pace6.errors import InputError, quoted
+from pace6.limits import MAX_DEPTH
+from pace6.source import Source
+
 from ..draft import Blame, Draft
-from ..errors import InputError, quoted
-from ..limits import MAX_DEPTH
-from ..source import Source
 from .vocabulary import graph_edge, graph_node
 
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')

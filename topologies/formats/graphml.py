@@ -3,10 +3,11 @@
 from functools import partial
 from html import escape
 
+from pace6.source import Source
+from pace6.units import format_milliseconds
+
 from ..draft import Draft
 from ..model import Topology
-from ..source import Source
-from ..values import format_milliseconds
 from .vocabulary import graph_edge, graph_node, meaning_of
 from .xml_tree import Element
 

@@ -1,6 +1,7 @@
 """What a format that lists only links cannot hold."""
 
-from ..errors import counted
+from pace6.errors import counted
+
 from ..model import Topology
 
 

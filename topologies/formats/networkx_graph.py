@@ -5,11 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pace6.errors import InputError
+from pace6.source import Source
+
 from ..draft import Draft
-from ..errors import InputError
 from ..model import Topology
 from ..options import ReadOptions
-from ..source import Source
 
 if TYPE_CHECKING:
     import networkx
@@ -23,7 +24,7 @@ def from_networkx(graph: "networkx.Graph", options: ReadOptions | None = None) -
     >>> from_networkx(graph).links
     (Link(ends=('1', '2'), delays_us=(4100, 4100), costs=(2, 2), area=0),)
     """
-    from ..deriving.completion import complete
+    from ..inference.completion import complete
     from .vocabulary import graph_edge, graph_node
 
     if not hasattr(graph, "is_directed"):

@@ -8,11 +8,12 @@ from itertools import accumulate
 from math import isclose
 from typing import Any
 
+from pace6.errors import InputError, quoted
+from pace6.limits import MAX_DEPTH
+from pace6.source import Source
+
 from ..draft import Blame, Draft
-from ..errors import InputError, quoted
 from ..geography import great_circle_km
-from ..limits import MAX_DEPTH
-from ..source import Source
 from .vocabulary import graph_edge, graph_node, meaning_of, position_at
 
 _ALL_BUT_BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++)++', re.DOTALL)

@@ -1,8 +1,9 @@
 """The reader for each syntax but YAML, which can name another file."""
 
+from pace6.source import Source
+
 from ..draft import Draft
 from ..options import ReadOptions
-from ..source import Source
 from .detection import Syntax
 from .edge_list import read_edge_list
 from .gml import read_gml

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from functools import partial
 
+from pace6.errors import counted
+from pace6.limits import MAX_LINES
+from pace6.source import Source
+from pace6.units import parse_whole
+
 from ..draft import Blame, Draft, Field, Node
-from ..errors import counted
-from ..limits import MAX_LINES
-from ..source import Source
-from ..values import parse_whole
 from .rows import rows_of
 from .vocabulary import edge_with, position_at
 

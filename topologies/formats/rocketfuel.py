@@ -5,10 +5,11 @@ from collections import defaultdict, deque
 from functools import partial
 from pathlib import Path
 
+from pace6.errors import InputError, counted, quoted
+from pace6.source import Source, read_source
+
 from ..draft import Draft, Edge, Field
-from ..errors import InputError, counted, quoted
 from ..options import ReadOptions
-from ..source import Source, read_source
 from .decimal_marks import DecimalMarks
 from .rows import rows_of
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from ..source import Source
+from pace6.source import Source
 
 _COMMENT = re.compile(r"#(?<!\S#).*")
 _NUMBER = re.compile(r"[-+]?[\d.][\d.,]*(?:[eE][-+]?\d+)?")

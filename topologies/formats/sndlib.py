@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
+from pace6.source import Source
+from pace6.units import parse_amount
+
 from ..draft import Blame, Draft, Edge, Field, Node
-from ..source import Source
-from ..values import parse_amount
 from .rows import rows_of
 from .vocabulary import position_at
 from .xml_tree import Element

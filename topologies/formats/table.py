@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from functools import cache, partial
 from io import StringIO
 
-from ..deriving.directions import is_listed_both_ways
+from pace6.errors import counted, quoted
+from pace6.source import Source
+from pace6.units import format_milliseconds
+
 from ..draft import Draft, Field
-from ..errors import counted, quoted
+from ..inference.directions import is_listed_both_ways
 from ..model import Topology
-from ..source import Source
-from ..values import format_milliseconds
 from .decimal_marks import DecimalMarks
 from .losses import router_losses
 from .table_header import SPACES, Header

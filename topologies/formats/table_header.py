@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from ..source import Source
+from pace6.source import Source
+
 from .rows import is_row_of_numbers
 from .vocabulary import ENDS, meaning_of
 

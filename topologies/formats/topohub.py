@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..errors import InputError, nearest
+from pace6.errors import InputError, nearest
 
 
 def topohub_file(name: str) -> Path:

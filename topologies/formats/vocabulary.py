@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..deriving.costs import CAPACITY_UNIT
-from ..deriving.delays import KM_PER_UNIT
+from pace6.errors import InputError, quoted
+from pace6.units import DELAY_UNITS, parse_number, parse_whole
+
 from ..draft import Blame, Edge, Field, Node
-from ..errors import InputError, quoted
 from ..geography import Position
+from ..inference.costs import CAPACITY_UNIT
+from ..inference.delays import KM_PER_UNIT
 from ..model import MAX_MSD
-from ..values import DELAY_UNITS, parse_number, parse_whole
 
 ENDS = ("source", "target")
 _REVERSE = "reverse "

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 from xml.parsers import expat
 
-from ..limits import MAX_DEPTH
-from ..source import Source
+from pace6.limits import MAX_DEPTH
+from pace6.source import Source
 
 
 @dataclass(slots=True)

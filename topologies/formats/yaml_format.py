@@ -7,14 +7,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, fields, model_validator
 
-from ..deriving.names import case_assumptions
+from pace6.errors import InputError, quoted
+from pace6.units import parse_name, parse_whole
+from pace6.yaml_document import Document, Schema, only_version, scalar
+
 from ..draft import Draft, Edge, Field, Node
-from ..errors import InputError, quoted
 from ..geography import Position
+from ..inference.names import case_assumptions
 from ..model import MAX_MSD, Topology
-from ..values import parse_name, parse_whole
 from .vocabulary import parse_degrees
-from .yaml_document import Document, Schema, only_version, scalar
 from .yaml_writer import FORMAT_VERSION
 
 

@@ -2,8 +2,9 @@
 
 import re
 
+from pace6.units import format_milliseconds
+
 from ..model import Link, Topology
-from ..values import format_milliseconds
 
 FORMAT_VERSION = 1
 

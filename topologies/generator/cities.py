@@ -5,7 +5,8 @@ from functools import cache
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from ..errors import InputError, nearest, quoted
+from pace6.errors import InputError, nearest, quoted
+
 from ..geography import Position, great_circle_km
 
 _MERGE_SHARE_OF_WIDTH = 1 / 20

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from ..errors import InputError
+from pace6.errors import InputError
 
 MAX_ROUTERS = 250_000
 

@@ -3,8 +3,9 @@
 from math import log
 from random import Random
 
+from pace6.errors import InputError
+
 from ..areas import connected_parts
-from ..errors import InputError
 from ..model import Link, Topology
 from .drawing import check_size, draw
 

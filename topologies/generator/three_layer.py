@@ -5,7 +5,8 @@ from dataclasses import replace
 from math import ceil
 from random import Random
 
-from ..errors import InputError
+from pace6.errors import InputError
+
 from ..model import BACKBONE, Link, Topology
 from .cities import largest_cities
 from .drawing import check_size, draw

@@ -11,7 +11,7 @@ from reference import Ospf, random_topology
 
 from pace6.controller.paths import PathEngine, best2cop, trees
 from pace6.topologies import InputError, Topology, random_network, three_layer_network
-from pace6.topologies.values import MAX_COST, MAX_DELAY_US
+from pace6.units import MAX_COST, MAX_DELAY_US
 
 
 def assert_exact(ospf, engine, source, limit, count_sids=False, destinations=None):

@@ -1,0 +1,101 @@
+"""`pace6 all-paths`: segment lists from many routers, streamed to a file."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Annotated, BinaryIO
+
+import typer
+
+from pace6.errors import counted
+
+from ...topologies import InputError, ReadOptions, read_topology
+from ...topologies.model import DEFAULT_MSD
+from .. import searching
+from ..options import File, MaxDelay, blame
+from ..output import note
+from ..reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
+from ..status import Status
+
+
+def all_paths(
+    file: File,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="FILE", help="Gets one line of JSON a source."),
+    ],
+    sources: Annotated[
+        list[str] | None,
+        typer.Option("--from", metavar="ROUTER", help="May be repeated. By default, every router."),
+    ] = None,
+    max_delay_us: MaxDelay = None,
+    max_segments: searching.MaxSegments = DEFAULT_MSD,
+    max_cost: searching.MaxCost = None,
+    minimize: searching.Minimize = "cost",
+    front: searching.Front = False,
+    grain_us: searching.Grain = None,
+    effort: searching.Effort = 1,
+    threads: searching.Threads = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://host:8786."),
+    ] = None,
+    delay_unit: DelayUnitFlag = None,
+    default_delay_us: DefaultDelayFlag = None,
+    cost_from: CostFromFlag = None,
+    encoding: EncodingFlag = None,
+) -> None:
+    """Compute segment lists from many routers, on threads or on a cluster."""
+    topology = read_topology(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
+    with blame("--from"):
+        names = (topology.routers[topology.index(name)] for name in sources or topology.routers)
+        sources = list(dict.fromkeys(names))
+    if output.exists() and file.exists() and output.samefile(file):
+        raise InputError(f"--output: {output} is the topology's own file")
+    note_assumptions(topology)
+
+    searching.load_engine()
+    from ...controller.all_paths.batch import Batch, Request
+    from ...controller.all_paths.cluster import lines_from_cluster
+    from ...controller.paths import PathEngine
+    from ..progress import with_bar
+
+    request = Request(max_segments, max_delay_us, max_cost, minimize, front, grain_us or 1, effort)
+    paths, accuracy = 0, (1, 0)
+    with _streamed(output) as stream, blame(file):
+        engine = PathEngine(topology, threads=threads)
+        if scheduler is None:
+            lines = Batch(engine, request).lines(sources)
+        else:
+            lines = lines_from_cluster(scheduler, engine, request, sources)
+        with closing(lines):
+            for line in with_bar(lines, len(sources), "Sources"):
+                stream.write(line.json)
+                paths += line.paths
+                accuracy = max(accuracy, (line.grain_us, line.error_us))
+    searching.note_grain(request.grain_us, *accuracy)
+    note(f"Wrote {counted(paths, 'list')} from {counted(len(sources), 'source')} to {output}.")
+    if not paths:
+        raise typer.Exit(Status.NOT_MET)
+
+
+@contextmanager
+def _streamed(output: Path) -> Iterator[BinaryIO]:
+    """A file gets its name only when it is whole. A pipe or a device is written as it is."""
+    in_place = output.exists() and not output.is_file()
+    partial = output if in_place else Path(f"{output.resolve()}.partial")
+    try:
+        stream = partial.open("wb")
+    except OSError as error:
+        raise InputError(f"--output: {output}: {error.strerror}") from None
+    try:
+        with stream:
+            yield stream
+    except BaseException:
+        if not in_place and partial.stat().st_size:
+            note(f"The lines so far are in {partial}.")
+        elif not in_place:
+            partial.unlink()
+        raise
+    if not in_place:
+        partial.replace(output.resolve())

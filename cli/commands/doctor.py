@@ -1,0 +1,32 @@
+"""`pace6 doctor`: what the machine lacks for a lab."""
+
+from typing import Annotated
+
+import typer
+
+from ...emulation.host.machine import Backend, choose_backend
+from ..options import BackendChoice
+from ..output import note, print_table
+from ..status import Status
+
+
+def doctor(
+    fix: Annotated[
+        bool, typer.Option("--fix", help="Get what is missing, through sudo unless you are root.")
+    ] = False,
+    backend: BackendChoice = Backend.AUTO,
+) -> None:
+    """Say what this machine lacks for a lab, and how to get it."""
+    from ...emulation.host import doctor as machine
+
+    if fix:
+        machine.fix(backend, note)
+    backend, reason = choose_backend(backend)
+    requirements = machine.requirements(backend)
+    print(f"Labs run {'in QEMU' if backend is Backend.QEMU else 'directly'} ({reason}).")
+    missing = [(need.name, need.remedy) for need in requirements if not need.found]
+    if missing:
+        print_table(("missing", "how to get it"), missing, ())
+        print("`pace6 doctor --fix` does all of this.")
+        raise typer.Exit(Status.MACHINE_FAILED)
+    print(f"Ready: {', '.join(need.name for need in requirements)}.")

@@ -1,0 +1,144 @@
+"""`pace6 topology`: describe, convert and generate topology files."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from pace6.errors import counted
+from pace6.units import format_delay
+
+from ...topologies import (
+    InputError,
+    ReadOptions,
+    Topology,
+    random_network,
+    three_layer_network,
+    write_topology,
+)
+from ...topologies.generator.three_layer import AREA_SIZE, DETOUR, REGION
+from ...topologies.reading import read_file
+from ...topologies.summary import summarize
+from ...topologies.writing import OutputFormat, format_of
+from ..options import File, Json
+from ..output import note
+from ..reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
+
+app = typer.Typer(help="Describe, convert and generate topology files.", no_args_is_help=True)
+
+_Format = Annotated[
+    OutputFormat | None, typer.Option("--format", help="By default, the output's suffix decides.")
+]
+
+
+@app.command()
+def info(
+    file: File,
+    delay_unit: DelayUnitFlag = None,
+    default_delay_us: DefaultDelayFlag = None,
+    cost_from: CostFromFlag = None,
+    encoding: EncodingFlag = None,
+    as_json: Json = False,
+) -> None:
+    """Describe a topology: its size, its metrics, and what had to be assumed."""
+    options = ReadOptions(delay_unit, default_delay_us, cost_from, encoding)
+    reading = read_file(file, options)
+    summary = summarize(reading)
+    if as_json:
+        note_assumptions(reading.described)
+        print(json.dumps(summary._asdict()))
+        return
+    delays = summary.delay_us
+    lines = [
+        ("format", summary.format),
+        ("routers", summary.routers),
+        ("links", summary.links),
+        ("areas", summary.areas),
+        ("components", summary.components),
+        ("border routers", summary.border_routers),
+        ("delays", " to ".join(map(format_delay, delays.values())) if delays else "unknown"),
+        ("costs", " to ".join(map(str, summary.cost.values()))),
+        *(("assumed", assumption) for assumption in summary.assumptions),
+        *(("problem", problem) for problem in summary.problems),
+    ]
+    print("\n".join(f"{label}: {value}" for label, value in lines))
+
+
+@app.command()
+def convert(
+    file: File,
+    output: Annotated[Path, typer.Argument(metavar="OUTPUT", help="The file to write.")],
+    file_format: _Format = None,
+    delay_unit: DelayUnitFlag = None,
+    default_delay_us: DefaultDelayFlag = None,
+    cost_from: CostFromFlag = None,
+    encoding: EncodingFlag = None,
+) -> None:
+    """Write a topology as YAML, an edge list, CSV, TSV or GraphML."""
+    file_format = file_format or format_of(output)
+    with suppress(OSError):
+        if output.is_file() and output.samefile(file):
+            raise InputError(f"{output}: this is the input, whose other data would be lost")
+    reading = read_file(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
+    keys = reading.document.value if reading.document else {}
+    losses = [f"the {key}" for key in ("policies", "steps") if keys.get(key)]
+    _write(reading.topology, output, file_format, losses)
+
+
+@app.command()
+def generate(
+    routers: Annotated[int, typer.Option(metavar="N", help="How many routers, exactly.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+    ],
+    model: Annotated[
+        Literal["three-layer", "random"],
+        typer.Option(help="Areas in real cities around a backbone, or one random area."),
+    ] = "three-layer",
+    region: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"A country, a continent or world. By default {REGION}."),
+    ] = None,
+    area_size: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help=f"Routers in an area. By default {AREA_SIZE}, or fewer in a lab."
+        ),
+    ] = None,
+    detour: Annotated[
+        float | None,
+        typer.Option(
+            metavar="FACTOR", help=f"Fibre length over great-circle distance. By default {DETOUR}."
+        ),
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The same seed gives the same network.")
+    ] = 0,
+    file_format: _Format = None,
+) -> None:
+    """Generate one of the BEST2COP paper's networks, from a lab to a continent."""
+    file_format = file_format or format_of(output)
+    if model == "three-layer":
+        topology = three_layer_network(
+            routers,
+            region=REGION if region is None else region,
+            seed=seed,
+            area_size=area_size,
+            detour=DETOUR if detour is None else detour,
+        )
+    elif (region, area_size, detour) == (None, None, None):
+        topology = random_network(routers, seed=seed)
+    else:
+        raise InputError("a random network has no --region, --area-size or --detour")
+    _write(topology, output, file_format, [])
+
+
+def _write(topology: Topology, output: Path, file_format: OutputFormat, losses: list[str]) -> None:
+    losses = [*write_topology(topology, output, file_format), *losses]
+    note_assumptions(topology)
+    if losses:
+        note(f"Dropped: {'; '.join(losses)}.")
+    size = f"{counted(len(topology.routers), 'router')} and {counted(len(topology.links), 'link')}"
+    note(f"Wrote {size} to {output}.")

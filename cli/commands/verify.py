@@ -1,0 +1,120 @@
+"""`pace6 verify`, `pace6 routers` and `pace6 events`: questions to a running controller."""
+
+import json
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pace6.units import format_delay
+
+from ...topologies import InputError
+from ..connecting import Address, CredentialsFile, connect, plain, print_json
+from ..options import Json
+from ..output import milliseconds, note, print_table
+from ..status import Status
+
+if TYPE_CHECKING:
+    from ...proto.v1.policy_pb2 import Check
+
+
+def verify(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME...]", help="By default, all policies.")
+    ] = None,
+    address: Address = None,
+    credentials: CredentialsFile = None,
+    as_json: Json = False,
+) -> None:
+    """Probe the policies of a running controller now."""
+    with connect(address, credentials) as client:
+        checks = client.verify(*names or ())
+    if not checks:
+        raise InputError("there are no policies to verify")
+    if as_json:
+        print_json("checks", checks)
+    else:
+        _print_checks(checks)
+    if verdicts := {check.verdict for check in checks} - {"met"}:
+        raise typer.Exit(Status.MACHINE_FAILED if verdicts == {"unknown"} else Status.NOT_MET)
+
+
+def _print_checks(checks: "Sequence[Check]") -> None:
+    header = (
+        "policy",
+        "bound",
+        "predicted",
+        "measured",
+        "round trip",
+        "received",
+        "clock",
+        "verdict",
+    )
+    rows = []
+    for check in checks:
+        fields = plain(check)
+        measured = fields["measured"] or {}
+        error = f" ±{format_delay(check.clock_error_us)}" if check.clock_error_us else ""
+        delays = (
+            fields["predicted_delay_us"],
+            measured.get("max_us"),
+            measured.get("round_trip_us"),
+        )
+        rows.append(
+            (
+                check.policy,
+                *map(milliseconds, (check.max_delay_us, *delays)),
+                f"{measured['received']}/{measured['sent']}" if measured else "-",
+                check.clock + error or "-",
+                check.verdict,
+            )
+        )
+    print_table(header, rows, header[1:6])
+    for check in checks:
+        if check.detail:
+            print(f"{check.policy}: {check.detail}")
+    print("\nDelays are in ms, of the slowest probe. All but the round trip are one-way.")
+
+
+def routers(
+    address: Address = None, credentials: CredentialsFile = None, as_json: Json = False
+) -> None:
+    """List the routers of a running controller, and their measured links."""
+    with connect(address, credentials) as client:
+        statuses = client.routers()
+    if as_json:
+        print_json("routers", statuses)
+        return
+    rows = []
+    for router in statuses:
+        own = (router.name, "stale" if router.stale else "attached")
+        rows += [
+            (
+                *own,
+                k.interface,
+                k.neighbor or "(no report)",
+                str(k.area),
+                str(k.cost),
+                milliseconds(k.delay_us),
+            )
+            for k in router.links
+        ] or [(*own, *"-----")]
+    header = ("router", "agent", "interface", "neighbor", "area", "cost", "delay ms")
+    if rows:
+        print_table(header, rows, header[4:])
+    else:
+        note("No agent has attached.")
+
+
+def events(
+    address: Address = None,
+    credentials: CredentialsFile = None,
+    as_lines: Annotated[bool, typer.Option("--jsonl", help="One JSON object a line.")] = False,
+) -> None:
+    """Follow what happens in a running controller, until Ctrl-C."""
+    with connect(address, credentials) as client:
+        for event in client.events():
+            time = datetime.fromtimestamp(event.time_ns / 1e9).isoformat(" ", "milliseconds")
+            text = "  ".join((time, event.kind, event.subject, event.detail)).rstrip()
+            print(json.dumps(plain(event)) if as_lines else text, flush=True)

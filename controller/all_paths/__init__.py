@@ -1,0 +1,1 @@
+"""Segment lists from many routers, on threads or on a cluster."""

@@ -1,0 +1,176 @@
+"""A running controller, for callers that know nothing of asyncio."""
+
+import asyncio
+import os
+import socket as sockets
+import stat
+import threading
+from collections.abc import Callable, Coroutine, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from pace6.policy import Decision, Policy, check_together, checked
+
+from ..proto.transport import server_options, socket_address
+from ..proto.v1.agent_pb2_grpc import add_AgentServiceServicer_to_server
+from ..proto.v1.policy_pb2_grpc import add_PolicyServiceServicer_to_server
+from .errors import ControllerError
+from .loop import ClosedLoop
+from .lsdb import LinkState
+from .northbound import metrics
+from .northbound.policy_service import PolicyService
+from .northbound.status import state_of
+from .settings import Settings
+from .southbound.agent_service import AgentService
+from .store import Store
+from .verification import Watch
+
+_MAX_SOCKET_PATH_BYTES = 107
+_STOPPING_SECONDS = 10
+_SERVICES = ("pace6.v1.AgentService", "pace6.v1.PolicyService")
+_Result = TypeVar("_Result")
+
+
+class Controller:
+    """Serves on a Unix socket, whose directory must be closed to other users."""
+
+    def __init__(self, socket: Path, settings: Settings | None = None) -> None:
+        settings = settings or Settings()
+        self._asyncio = asyncio.new_event_loop()
+        thread = threading.Thread(target=self._asyncio.run_forever, daemon=True)
+        with ExitStack() as stack:
+            stack.callback(self._asyncio.close)
+            store = stack.enter_context(closing(Store(settings.database)))
+            _check_socket(socket)
+            self._loop = stack.enter_context(closing(ClosedLoop(store, settings)))
+            self._watch = Watch(self._loop)
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(self._asyncio.call_soon_threadsafe, self._asyncio.stop)
+            # Kept past its loop's end: gRPC closes a socket of that loop when the server is freed.
+            self._server = self._run(self._listen(socket, settings))
+            stack.callback(lambda: self._run(_stop(self._server)))
+            if settings.metrics and settings.credentials:
+                read = partial(self._call, partial(metrics.collect, self._loop, self._watch))
+                stack.enter_context(metrics.serving(settings.metrics, settings.credentials, read))
+            self._working = self._start(self._work())
+            stack.callback(self._working.cancel)
+            self._cleanup = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def serve_for_ever(self) -> None:
+        """Raises whatever stops the loop."""
+        self._working.result()
+
+    def link_state(self) -> LinkState:
+        """As the attached agents measure it now."""
+        return self._call(self._loop.routers.measured)
+
+    def deploy(self, policies: Sequence[Policy]) -> list[Decision]:
+        """Make these the only policies, decided anew on this moment's measurements, undamped.
+
+        Returns when the kernels hold their routes. The closed loop then goes on from there.
+        """
+        return self._run(self._deploy(policies))
+
+    def pause(self) -> None:
+        """Change no route until the next `deploy`."""
+        self._call(lambda: setattr(self._loop, "is_paused", True))
+
+    async def _deploy(self, given: Sequence[Policy]) -> list[Decision]:
+        loop, policies = self._loop, list(map(checked, given))
+        check_together(policies)
+        async with loop.writing:
+            head_ends = {policy.head_end for policy in (*loop.policies.values(), *policies)}
+            loop.routers.drop_damping()
+            await loop.commit(dict.fromkeys(loop.policies) | {p.name: p for p in policies})
+        loop.resume()
+        await loop.wait_until(
+            lambda: self._working.done() or all(map(loop.is_settled, head_ends)),
+            loop.settings.stale_seconds,
+        )
+        if self._working.done():
+            self._working.result()
+        for policy in policies:
+            state, detail = state_of(loop, policy)
+            if state == "failed":
+                raise ControllerError(detail)
+            outcome = loop.outcomes.get(policy.name)
+            if not outcome or (outcome.choice and loop.routers.is_stale(policy.head_end)):
+                raise ControllerError(f"the agent of {policy.head_end} does not answer")
+        choices = [loop.outcomes[policy.name].choice for policy in policies]
+        return await loop.think(lambda: list(map(loop.planner.chooser.decision, given, choices)))
+
+    async def _work(self) -> None:
+        jobs = self._loop.run(), self._loop.keep_house()
+        await asyncio.gather(*jobs, self._watch.run(self._loop.settings.probe_seconds))
+
+    async def _listen(self, socket: Path, settings: Settings) -> grpc.aio.Server:
+        server = grpc.aio.server(options=server_options(over_tcp=bool(settings.listen)))
+        add_AgentServiceServicer_to_server(AgentService(self._loop), server)
+        add_PolicyServiceServicer_to_server(PolicyService(self._loop, self._watch), server)
+        health_service: Any = health.aio.HealthServicer()  # pyright: ignore[reportAttributeAccessIssue]
+        health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
+        for name in _SERVICES:
+            await health_service.set(name, health_pb2.HealthCheckResponse.SERVING)
+        names = (*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME)
+        reflection.enable_server_reflection(names, server)
+        place = socket
+        try:
+            server.add_insecure_port(socket_address(socket))
+            if (place := settings.listen) and (own := settings.credentials):
+                pair = [(own.key, own.certificate)]
+                tls = grpc.ssl_server_credentials(pair, own.authority, require_client_auth=True)
+                server.add_secure_port(place, tls)
+        except RuntimeError:
+            raise ControllerError(f"cannot listen on {place}") from None
+        await server.start()
+        return server
+
+    def _start(self, job: Coroutine[Any, Any, _Result]) -> Future[_Result]:
+        return asyncio.run_coroutine_threadsafe(job, self._asyncio)
+
+    def _run(self, job: Coroutine[Any, Any, _Result]) -> _Result:
+        return self._start(job).result()
+
+    def _call(self, function: Callable[[], _Result]) -> _Result:
+        async def call() -> _Result:
+            return function()
+
+        return self._run(call())
+
+
+def _check_socket(socket: Path) -> None:
+    folder = socket.parent.stat()
+    if folder.st_mode & 0o077 or folder.st_uid != os.geteuid():
+        raise ControllerError(f"other users can enter {socket.parent}: own it, with mode 700")
+    if len(bytes(socket)) > _MAX_SOCKET_PATH_BYTES:
+        raise ControllerError(f"{socket} is too long a path for a socket")
+    if socket.exists():
+        # gRPC would remove a socket that is in use.
+        with sockets.socket(sockets.AF_UNIX) as trial:
+            if not stat.S_ISSOCK(socket.stat().st_mode) or not trial.connect_ex(str(socket)):
+                raise ControllerError(f"{socket} is in use")
+
+
+async def _stop(server: grpc.aio.Server) -> None:
+    await server.stop(grace=None)
+    # The streams' tasks must end before their loop does. gRPC ends them itself in a moment, and
+    # prints a traceback for each that is cancelled first.
+    if tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(tasks, timeout=_STOPPING_SECONDS)
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

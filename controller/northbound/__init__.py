@@ -1,0 +1,1 @@
+"""What the controller offers to operators: the policy service and metrics."""

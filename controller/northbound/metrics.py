@@ -1,0 +1,102 @@
+"""Prometheus metrics, served with the same mutual TLS as gRPC."""
+
+import ssl
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from http.server import ThreadingHTTPServer
+from socket import AF_INET, AF_INET6
+from typing import Any
+
+from prometheus_client import CollectorRegistry, MetricsHandler, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ...proto.transport import Credentials
+from ..errors import ControllerError
+from ..loop import ClosedLoop
+from ..verification import Watch
+from .status import state_of
+
+_STATES = ("installed", "infeasible", "pending", "failed", "stale")
+_TIMEOUT_SECONDS = 10
+
+
+def collect(loop: ClosedLoop, watch: Watch) -> list[Metric]:
+    def gauge(name: str, text: str, label: str, values: dict[str, float]) -> Metric:
+        family = GaugeMetricFamily(f"pace6_{name}", text, labels=[label])
+        for key, value in values.items():
+            family.add_metric([key], value)
+        return family
+
+    def delays(name: str, text: str, values: dict[str, int]) -> Metric:
+        seconds = {policy: delay_us / 1e6 for policy, delay_us in values.items()}
+        return gauge(f"policy_{name}_seconds", text, "policy", seconds)
+
+    states = Counter(state_of(loop, policy)[0] for policy in loop.policies.values())
+    stale = sum(map(loop.routers.is_stale, loop.routers.reports))
+    routers = {"attached": len(loop.routers.reports) - stale, "stale": stale}
+    checks = {name: check for name, check in watch.latest.items() if name in loop.policies}
+    verdicts = Counter(check.verdict for check in checks.values())
+    bounds = {name: policy.max_delay_us for name, policy in loop.policies.items()}
+    predicted = {name: o.choice.path.delay_us for name, o in loop.outcomes.items() if o.choice}
+    measured = {n: c.measured.max_us for n, c in checks.items() if c.measured.HasField("max_us")}
+    events = CounterMetricFamily("pace6_events", "Events since the start.", labels=["kind"])
+    for kind, count in loop.events.counts.items():
+        events.add_metric([kind], count)
+    return [
+        gauge("routers", "Routers, by their agent's state.", "state", {**routers}),
+        gauge("policies", "Policies, by state.", "state", {s: states[s] for s in _STATES}),
+        gauge("verdicts", "Policies, by their latest verdict.", "verdict", {**verdicts}),
+        delays("bound", "The delay bound.", bounds),
+        delays("predicted", "The worst delay of the chosen list.", predicted),
+        delays("measured", "The slowest of the latest probes.", measured),
+        events,
+    ]
+
+
+@contextmanager
+def serving(
+    address: str, credentials: Credentials, read: Callable[[], list[Metric]]
+) -> Iterator[None]:
+    class Snapshot(Collector):
+        def collect(self) -> list[Metric]:
+            return read()
+
+    registry = CollectorRegistry()
+    registry.register(Snapshot())
+    ProcessCollector(registry=registry)
+    tls = _tls_context(credentials)
+    host, _, port = address.rpartition(":")
+
+    # The library's own server shakes hands as it accepts, so one silent client would block all.
+    class Server(ThreadingHTTPServer):
+        address_family = AF_INET6 if ":" in host else AF_INET
+
+        def finish_request(self, request: Any, client_address: Any) -> None:
+            request.settimeout(_TIMEOUT_SECONDS)
+            with tls.wrap_socket(request, server_side=True) as secured:
+                super().finish_request(secured, client_address)
+
+        def handle_error(self, request: Any, client_address: Any) -> None:
+            """A refused client is told by TLS itself."""
+
+    try:
+        server = Server((host.strip("[]"), int(port)), MetricsHandler.factory(registry))
+    except OSError as error:
+        raise ControllerError(f"cannot serve metrics on {address}: {error.strerror}") from None
+    with server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield
+        finally:
+            server.shutdown()
+
+
+def _tls_context(credentials: Credentials) -> ssl.SSLContext:
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.verify_mode = ssl.CERT_REQUIRED
+    tls.load_verify_locations(cadata=credentials.authority.decode())
+    tls.load_cert_chain(credentials.file)
+    return tls

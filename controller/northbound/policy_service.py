@@ -1,0 +1,157 @@
+"""The gRPC service for operators."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from contextlib import aclosing, asynccontextmanager
+from typing import Any
+
+import grpc
+
+from pace6.errors import nearest, quoted
+from pace6.policy import MAX_POLICIES, Policy, check_together, checked
+
+from ...proto.v1 import policy_pb2 as pb
+from ...topologies import InputError
+from .. import access
+from ..errors import ControllerError, NameTakenError, UnknownPolicyError
+from ..events import MAX_BACKLOG
+from ..loop import ClosedLoop
+from ..verification import PROBES, Watch
+from . import status
+from .messages import policy_of
+
+SETTLE_SECONDS = 10
+
+_CODES = {
+    UnknownPolicyError: grpc.StatusCode.NOT_FOUND,
+    NameTakenError: grpc.StatusCode.ALREADY_EXISTS,
+    InputError: grpc.StatusCode.INVALID_ARGUMENT,
+    ControllerError: grpc.StatusCode.INTERNAL,
+}
+_Changes = dict[str, Policy | None]
+
+
+class PolicyService:
+    def __init__(self, loop: ClosedLoop, watch: Watch) -> None:
+        self._loop = loop
+        self._watch = watch
+
+    async def ApplyPolicies(self, request: pb.ApplyPoliciesRequest, context: Any) -> pb.Changes:
+        async with _serving(context):
+            policies = await asyncio.to_thread(_checked_all, request.policies)
+            if not request.allow_unknown_routers:
+                self._check_routers(policies.values())
+
+            def changes() -> _Changes:
+                existing = self._loop.policies
+                if request.only_new and (taken := sorted(existing.keys() & policies)):
+                    raise NameTakenError(f"there is a policy {quoted(taken[0])} already")
+                return dict.fromkeys(existing if request.prune else ()) | policies
+
+            return await self._change(changes)
+
+    async def RemovePolicies(self, request: pb.Selection, context: Any) -> pb.Changes:
+        async with _serving(context):
+            return await self._change(lambda: {self._find(n).name: None for n in request.names})
+
+    async def ListPolicies(self, request: pb.Selection, context: Any) -> AsyncIterator[Any]:
+        async with _serving(context):
+            for name in self._selected(request):
+                if policy := self._loop.policies.get(name):
+                    yield self._status(policy)
+
+    async def ExplainPolicy(self, request: pb.ExplainPolicyRequest, context: Any) -> pb.Explanation:
+        async with _serving(context):
+            policy, planner = self._find(request.name), self._loop.planner
+            explanation = await self._loop.think(
+                lambda: status.explain(planner.chooser, policy, planner.choices.get(policy.name))
+            )
+            explanation.status.CopyFrom(self._status(policy))
+            return explanation
+
+    async def VerifyPolicies(self, request: pb.Selection, context: Any) -> AsyncIterator[Any]:
+        async with (
+            _serving(context),
+            aclosing(self._watch.check_all(self._selected(request), PROBES)) as checks,
+        ):
+            async for check in checks:
+                yield check
+
+    async def ListRouters(self, _: pb.ListRoutersRequest, context: Any) -> AsyncIterator[Any]:
+        async with _serving(context):
+            for router in status.router_statuses(self._loop):
+                yield router
+
+    async def WatchEvents(self, _: pb.WatchEventsRequest, context: Any) -> AsyncIterator[Any]:
+        async with _serving(context), aclosing(self._loop.events.watch()) as events:
+            async for event in events:
+                yield event
+        await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{MAX_BACKLOG:,} events behind")
+
+    async def _change(self, make_changes: Callable[[], _Changes]) -> pb.Changes:
+        loop = self._loop
+
+        async def commit() -> tuple[pb.Changes, set[str]]:
+            async with loop.writing:
+                before, wanted = dict(loop.policies), make_changes()
+                changes = {name: p for name, p in wanted.items() if p != before.get(name)}
+                await asyncio.to_thread(check_together, filter(None, (before | changes).values()))
+                await loop.commit(changes)
+            touched = filter(None, (*wanted.values(), *map(before.get, changes)))
+            return pb.Changes(
+                added=[name for name in changes if name not in before],
+                changed=[name for name in changes if changes[name] and name in before],
+                unchanged=[name for name in wanted if name not in changes],
+                removed=[name for name in changes if not changes[name]],
+            ), {policy.head_end for policy in touched}
+
+        # A caller that hangs up must not leave the store ahead of the loop.
+        answer, head_ends = await asyncio.shield(commit())
+        await loop.wait_until(lambda: all(map(loop.is_settled, head_ends)), SETTLE_SECONDS)
+        return answer
+
+    def _check_routers(self, policies: Iterable[Policy]) -> None:
+        known = self._loop.routers.reports
+        for policy in policies:
+            if unknown := [end for end in (policy.head_end, policy.endpoint) if end not in known]:
+                raise InputError(
+                    f"policy {quoted(policy.name)}: no agent of {quoted(unknown[0])} has ever "
+                    f"attached{_offers(unknown[0], known)}"
+                )
+
+    def _selected(self, selection: pb.Selection) -> list[str]:
+        return [self._find(name).name for name in selection.names] or sorted(self._loop.policies)
+
+    def _find(self, name: str) -> Policy:
+        if not (policy := self._loop.policies.get(name)):
+            offers = _offers(name, self._loop.policies)
+            raise UnknownPolicyError(f"there is no policy {quoted(name)}{offers}")
+        return policy
+
+    def _status(self, policy: Policy) -> pb.PolicyStatus:
+        return status.policy_status(self._loop, policy, self._watch.latest.get(policy.name))
+
+
+def _checked_all(messages: Sequence[pb.Policy]) -> dict[str, Policy]:
+    if len(messages) > MAX_POLICIES:
+        raise InputError(f"a controller holds at most {MAX_POLICIES:,} policies")
+    policies: dict[str, Policy] = {}
+    for policy in map(checked, map(policy_of, messages)):
+        if policies.setdefault(policy.name, policy) is not policy:
+            raise InputError(f"two policies are called {quoted(policy.name)}")
+    return policies
+
+
+def _offers(name: str, names: Iterable[str]) -> str:
+    offers = nearest(name[:200], names)
+    return f"; the nearest names are: {', '.join(offers)}" if offers else ""
+
+
+@asynccontextmanager
+async def _serving(context: Any) -> AsyncIterator[None]:
+    await access.require(context, "operator")
+    try:
+        yield
+    except (InputError, ControllerError) as error:
+        code = next(code for kind, code in _CODES.items() if isinstance(error, kind))
+        await context.abort(code, str(error))

@@ -1,0 +1,1 @@
+"""Experiments: their files, their steps, and campaigns."""

@@ -1,0 +1,172 @@
+"""The steps of an experiment, and how a file states them."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import PlainValidator, model_validator
+
+from pace6.checks import Verdict
+from pace6.errors import quoted
+from pace6.units import canonical, format_delay, parse_whole
+from pace6.yaml_document import Schema, scalar
+
+from ...topologies import InputError, Topology
+from ...topologies.formats.yaml_format import Ends, Flag, Name
+from ...topologies.model import MAX_OSPF_COST
+from ..lab import limits
+from ..lab.conditions import Conditions
+
+
+@dataclass(frozen=True)
+class Verify:
+    """Probe every policy."""
+
+    expect: Verdict | Mapping[str, Verdict] = Verdict.MET
+    """Of all policies, or of some. These names are in lower case, like all keys of a file."""
+
+    def expected(self, policy: str) -> Verdict:
+        if isinstance(self.expect, Verdict):
+            return self.expect
+        return self.expect.get(policy.lower(), Verdict.MET)
+
+    def check_names(self, policies: Collection[str]) -> None:
+        known = Counter(policy.lower() for policy in policies)
+        for name in () if isinstance(self.expect, Verdict) else self.expect:
+            if known[name] != 1:
+                cause = (
+                    "several policies have in some letter case" if known[name] else "no policy has"
+                )
+                raise InputError(f"`expect` has the name {quoted(name)}, which {cause}")
+
+
+@dataclass(frozen=True)
+class Change:
+    description: str
+    apply: Callable[[Conditions], Conditions]
+    reroute: bool = True
+
+
+@dataclass(frozen=True)
+class Wait:
+    duration_us: int
+
+    @property
+    def description(self) -> str:
+        return f"a wait of {self.duration_us / 1e6:g} s"
+
+
+Step = Verify | Change | Wait
+
+
+def _parse_verdict(value: object) -> Verdict:
+    if not isinstance(value, str) or value.strip().lower() not in list(Verdict):
+        shown = f", not {quoted(value)}" if isinstance(value, str) else ""
+        raise InputError(f"expected one of {', '.join(Verdict)}{shown}")
+    return Verdict(value.strip().lower())
+
+
+def _parse_expectation(value: object) -> Verdict | dict[str, Verdict]:
+    if isinstance(value, dict):
+        return {canonical(policy): _parse_verdict(verdict) for policy, verdict in value.items()}
+    return _parse_verdict(value)
+
+
+class _Verify(Schema):
+    expect: Annotated[Verdict | dict[str, Verdict], PlainValidator(_parse_expectation)] = (
+        Verdict.MET
+    )
+
+
+class _SetDelay(Schema):
+    ends: Ends
+    delay: Annotated[int, scalar(limits.parse_link_delay)]
+    reroute: Flag = True
+
+
+class _SetJitter(Schema):
+    ends: Ends
+    jitter: Annotated[int, scalar(limits.parse_jitter)]
+    reroute: Flag = True
+
+
+class _SetLoss(Schema):
+    ends: Ends
+    loss: Annotated[float, scalar(limits.parse_loss)]
+    reroute: Flag = True
+
+
+class _SetCost(Schema):
+    ends: Ends
+    cost: Annotated[int, scalar(partial(parse_whole, least=1, most=MAX_OSPF_COST))]
+    reroute: Flag = True
+
+
+class StepEntry(Schema):
+    """Exactly one field is given."""
+
+    verify: _Verify | None = None
+    link_down: Ends | None = None
+    link_up: Ends | None = None
+    router_down: Name | None = None
+    router_up: Name | None = None
+    set_delay: _SetDelay | None = None
+    set_jitter: _SetJitter | None = None
+    set_loss: _SetLoss | None = None
+    set_cost: _SetCost | None = None
+    wait: Annotated[int, scalar(limits.parse_wait)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_action(cls, value: Any) -> Any:
+        if value == {"verify": ""} or (isinstance(value, str) and value.lower() == "verify"):
+            return {"verify": {}}
+        if not isinstance(value, dict) or len(value) != 1:
+            actions = ", ".join(list(cls.model_fields)[1:])
+            raise InputError(f"expected `verify`, or one of these with its value: {actions}")
+        return value
+
+
+def read_step(entry: StepEntry, topology: Topology) -> Step:
+    if entry.verify:
+        return Verify(entry.verify.expect)
+    if entry.wait is not None:
+        return Wait(entry.wait)
+    if name := entry.router_down or entry.router_up:
+        topology.index(name)
+        up = entry.router_up is not None
+        return Change(f"{name} {'up' if up else 'down'}", lambda now: now.with_router(name, up))
+    return _read_link_change(entry, topology)
+
+
+def _read_link_change(entry: StepEntry, topology: Topology) -> Change:
+    def change(ends: tuple[str, str], what: str, reroute: bool = True, **fields: Any) -> Change:
+        links = links_between(ends, topology)
+        description = f"{'–'.join(ends)} {what}{'' if reroute else ', with no rerouting'}"
+        return Change(description, lambda now: now.with_links(links, **fields), reroute)
+
+    match entry.set_delay or entry.set_jitter or entry.set_loss or entry.set_cost:
+        case _SetDelay(ends=ends, delay=delay, reroute=reroute):
+            return change(ends, f"set to {format_delay(delay)}", reroute, delays_us=(delay, delay))
+        case _SetJitter(ends=ends, jitter=jitter, reroute=reroute):
+            return change(
+                ends, f"set to a jitter of {format_delay(jitter)}", reroute, jitter_us=jitter
+            )
+        case _SetLoss(ends=ends, loss=loss, reroute=reroute):
+            return change(ends, f"set to a loss of {loss:g}%", reroute, loss_percent=loss)
+        case _SetCost(ends=ends, cost=cost, reroute=reroute):
+            return change(ends, f"set to cost {cost}", reroute, costs=(cost, cost))
+    ends = entry.link_down or entry.link_up
+    assert ends
+    return change(ends, "up" if entry.link_up else "down", up=entry.link_up is not None)
+
+
+def links_between(ends: tuple[str, str], topology: Topology) -> tuple[int, ...]:
+    for end in ends:
+        topology.index(end)
+    links = tuple(number for number, link in enumerate(topology.links) if {*link.ends} == {*ends})
+    if not links:
+        raise InputError(f"there is no link between {quoted(ends[0])} and {quoted(ends[1])}")
+    return links

@@ -1,0 +1,75 @@
+"""Debian and Ubuntu packages: installed with no service started, or only unpacked."""
+
+import os
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import LabError
+from .machine import find_program
+
+_INSTALL_SCRIPT = Path(__file__).with_name("install-packages.sh")
+
+
+def install(packages: Sequence[str]) -> None:
+    """Install system-wide, through sudo unless we are root."""
+    _require_apt(packages)
+    sudo = [] if os.geteuid() == 0 else ["sudo"]
+    if sudo and not find_program("sudo"):
+        raise LabError(f"not root, and there is no sudo: have root install {' '.join(packages)}")
+    _run([*sudo, "sh", str(_INSTALL_SCRIPT), *packages], f"installing {' '.join(packages)}")
+
+
+class Unpacker:
+    """Unpacks packages under `scratch`, with package lists of its own, so it needs no root."""
+
+    def __init__(self, scratch: Path, purpose: Sequence[str]) -> None:
+        _require_apt(purpose)
+        self._scratch = scratch
+        for directory in ("lists/partial", "cache"):
+            (scratch / directory).mkdir(parents=True)
+        self._options = [
+            f"-oDir::State::lists={scratch / 'lists'}",
+            f"-oDir::Cache={scratch / 'cache'}",
+            # apt's own download user could not enter the scratch directory.
+            "-oAPT::Sandbox::User=root",
+        ]
+        _run(["apt-get", *self._options, "-qq", "update"], "reading the package lists")
+
+    def dependencies(self, package: str) -> list[str]:
+        """The package's direct dependencies; none if there is no such package."""
+        listing = subprocess.run(
+            ["apt-cache", *self._options, "depends", package],
+            env={**os.environ, "LC_ALL": "C"},
+            capture_output=True,
+            text=True,
+        )
+        fields = [line.split() for line in listing.stdout.splitlines()]
+        return [field[1] for field in fields if field[0].lstrip("|") == "Depends:"]
+
+    def unpack(self, packages: Sequence[str]) -> Path:
+        """Return a new directory with the packages' files."""
+        downloads = self._scratch / packages[0]
+        downloads.mkdir()
+        doing = f"downloading {' '.join(packages)}"
+        _run(["apt-get", *self._options, "-qq", "download", *packages], doing, downloads)
+        for archive in sorted(downloads.glob("*.deb")):
+            _run(["dpkg-deb", "-x", archive.name, "files"], f"unpacking {archive.name}", downloads)
+        return downloads / "files"
+
+
+def _require_apt(purpose: Sequence[str]) -> None:
+    if not find_program("apt-get"):
+        raise LabError(
+            f"--fix needs Debian's or Ubuntu's apt; install by hand: {', '.join(purpose)}"
+        )
+
+
+def _run(command: Sequence[str], doing: str, directory: Path | None = None) -> None:
+    # sudo asks for its password on the terminal, so it is not hidden by the capture.
+    result = subprocess.run(
+        command, cwd=directory, capture_output=True, text=True, errors="replace"
+    )
+    if result.returncode:
+        last_lines = "\n".join((result.stderr or result.stdout).strip().splitlines()[-5:])
+        raise LabError(f"{doing} failed:\n{last_lines}")

@@ -1,0 +1,100 @@
+"""What a lab needs from this machine, what is missing, and how to get it."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import LabError
+from . import apt, guest_image
+from .machine import Backend, architecture, cache_directory, choose_backend, find_program
+
+_MNEXEC = "mnexec"
+_GUEST_KERNEL = "guest kernel"
+
+
+@dataclass(frozen=True)
+class Requirement:
+    name: str
+    found: str | None
+    """Where it is, or None if it is missing."""
+    package: str | None = None
+    """The system package to install; None for what is unpacked into the cache."""
+
+    @property
+    def remedy(self) -> str:
+        if self.package:
+            return f"apt-get install --no-install-recommends {self.package}"
+        return "pace6 doctor --fix (unpacks it into the cache; needs no root)"
+
+
+def requirements(backend: Backend) -> list[Requirement]:
+    """What a lab needs on `backend`, which is DIRECT or QEMU."""
+    programs = {
+        "bash": "bash",
+        "unshare": "util-linux",
+        "setpriv": "util-linux",
+        "mount": "mount",
+        "ip": "iproute2",
+        "tc": "iproute2",
+        "ifconfig": "net-tools",
+        "zebra": "frr",
+        "ospf6d": "frr",
+        "vtysh": "frr",
+        # Installing the mininet package would bring Open vSwitch and other services with it.
+        _MNEXEC: None,
+    }
+    guest = []
+    if backend is Backend.QEMU:
+        programs[architecture().qemu] = architecture().qemu_package
+        built = guest_image.kernel().exists() and guest_image.initramfs().exists()
+        guest = [Requirement(_GUEST_KERNEL, str(guest_image.directory()) if built else None)]
+        if not built:
+            programs["zstd"] = "zstd"  # Ubuntu compresses its kernel modules with it.
+    found = [Requirement(name, find_program(name), package) for name, package in programs.items()]
+    return found + guest
+
+
+def require_ready(backend: Backend) -> None:
+    if missing := _missing(backend):
+        names = ", ".join(requirement.name for requirement in missing)
+        raise LabError(f"the lab lacks: {names}. Run `pace6 doctor --fix` to get them.")
+
+
+def fix(wanted: Backend, announce: Callable[[str], None]) -> None:
+    """Get all that is missing. `announce` is told of each step before it is taken."""
+    # The backend can only be chosen once the tools that try the kernel are there.
+    _install_packages(Backend.DIRECT, announce)
+    backend, _ = choose_backend(wanted)
+    _install_packages(backend, announce)
+    names = [requirement.name for requirement in _missing(backend) if not requirement.package]
+    if names:
+        announce(f"Unpacking into {cache_directory()}: {', '.join(names)}")
+        try:
+            _unpack(names)
+        except (OSError, subprocess.CalledProcessError) as error:
+            raise LabError(f"cannot fill {cache_directory()}: {error}") from error
+
+
+def _missing(backend: Backend) -> list[Requirement]:
+    return [requirement for requirement in requirements(backend) if not requirement.found]
+
+
+def _install_packages(backend: Backend, announce: Callable[[str], None]) -> None:
+    packages = sorted({missing.package for missing in _missing(backend) if missing.package})
+    if packages:
+        announce(f"Installing system packages: {' '.join(packages)}")
+        apt.install(packages)
+
+
+def _unpack(names: list[str]) -> None:
+    programs = cache_directory() / "bin"
+    programs.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=cache_directory()) as scratch:
+        packages = apt.Unpacker(Path(scratch), names)
+        if _MNEXEC in names:
+            shutil.move(packages.unpack(["mininet"]) / "usr/bin" / _MNEXEC, programs / _MNEXEC)
+        if _GUEST_KERNEL in names:
+            guest_image.build(packages, Path(scratch))

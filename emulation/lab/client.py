@@ -1,0 +1,110 @@
+"""A command's end of a standing lab: questions, changes, and programs joined to our own streams."""
+
+import os
+import select
+import signal
+import sys
+import termios
+import time
+import tty
+from base64 import b64decode, b64encode
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from multiprocessing.connection import Client
+from pathlib import Path
+from typing import Any, Self
+
+from ...topologies import InputError
+from ..errors import LabError
+from ..standing.folder import LabFolder
+
+_POLL_SECONDS = 0.01
+# Each poll takes some of a guest's one CPU, so a quiet program is polled ever less often.
+_LONGEST_POLL_SECONDS = 0.25
+_CHUNK_BYTES = 1 << 16
+_STOP_SECONDS = 60
+
+
+class Visitor:
+    """Calls the methods of `keeper.Visit`."""
+
+    def __init__(self, folder: LabFolder) -> None:
+        self._folder = folder
+        if not folder.is_running():
+            cause = f" (it failed: {last})" if (last := folder.last_words()) else ""
+            raise InputError(f"the lab {folder.name!r} is not up{cause}: use `pace6 lab up FILE`")
+        try:
+            self._keeper = Client(str(folder.control_socket), "AF_UNIX")
+        except OSError:
+            raise LabError(f"the lab {folder.name!r} is still starting") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._keeper.close()
+
+    def call(self, method: str, **arguments: Any) -> Any:
+        try:
+            self._keeper.send((method, arguments))
+            answer = self._keeper.recv()
+        except (EOFError, OSError):
+            raise LabError(f"the lab {self._folder.name!r} has gone down") from None
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def stop(self) -> None:
+        with suppress(LabError):
+            self.call("stop")
+        deadline = time.monotonic() + _STOP_SECONDS
+        while self._folder.is_running():
+            if time.monotonic() > deadline:
+                raise LabError(f"the lab did not go down in {_STOP_SECONDS} s")
+            time.sleep(_POLL_SECONDS)
+
+    def run(self, router: str, host: bool, command: Sequence[str], terminal: bool) -> int:
+        """Gives the program's exit status, as a shell would."""
+        kind = os.environ.get("TERM", "dumb") if terminal else None
+        place = {"router": router, "host": host, "directory": str(Path.cwd())}
+        self.call("start_program", **place, command=list(command), terminal=kind)
+        with ExitStack() as stack:
+            if terminal:
+                stack.callback(termios.tcsetattr, 0, termios.TCSADRAIN, termios.tcgetattr(0))
+                tty.setraw(0, termios.TCSANOW)
+            interrupts: list[object] = []
+            before = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+            stack.callback(signal.signal, signal.SIGINT, before)
+            status = self._copy_streams(terminal, interrupts)
+        return status if status >= 0 else 128 - status
+
+    def _copy_streams(self, terminal: bool, interrupts: list[object]) -> int:
+        unsent, is_open, pause, passed_on = b"", True, 0.0, 0
+        while True:
+            wanted = [0] if is_open and not unsent and _may_read() else []
+            if select.select(wanted, [], [], pause)[0]:
+                is_open = bool(unsent := os.read(0, _CHUNK_BYTES))
+            if len(interrupts) > passed_on:
+                if passed_on:
+                    raise KeyboardInterrupt
+                passed_on = 1
+                self.call("interrupt")
+            taken, outputs, status = self.call(
+                "exchange",
+                data=b64encode(unsent).decode() if is_open else None,
+                size=termios.tcgetwinsize(0) if terminal else None,
+            )
+            unsent, longer = unsent[taken:], min(1.3 * pause + _POLL_SECONDS, _LONGEST_POLL_SECONDS)
+            pause = 0 if taken or any(outputs) else longer
+            for stream, output in zip((sys.stdout, sys.stderr), outputs, strict=False):
+                stream.buffer.write(b64decode(output))
+                stream.buffer.flush()
+            if status is not None:
+                return status
+
+
+def _may_read() -> bool:
+    """A background job that reads its terminal is stopped."""
+    with suppress(OSError):
+        return os.tcgetpgrp(0) == os.getpgrp()
+    return True

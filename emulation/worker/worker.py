@@ -1,0 +1,209 @@
+"""What the lab's owner can ask of the lab. Arguments and results are plain JSON values."""
+
+import itertools
+import os
+import subprocess
+import time
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...srv6.agent import Agent
+from ...srv6.config import AgentConfig, ConfiguredLink
+from ...srv6.kernel.netlink import Kernel
+from ...srv6.sids import Locator
+from ...srv6.stamp import packets
+from ...srv6.stamp.path_probes import probe_path
+from ..lab import addressing
+from ..lab.addressing import LinkPlan, NextHops, Packet, RouterPlan
+from . import frr
+from .capture import Capture
+from .idling import spin
+from .namespaces import enter, inside
+from .network import Network
+from .probing import Flow, Samples, Stream
+from .processes import Processes
+from .programs import Program
+from .static_routes import StaticRoutes
+
+CONTROLLER_SOCKET = Path("/run/controller.sock")
+
+
+class Worker:
+    _routers: list[RouterPlan]
+    _links: list[LinkPlan]
+    _network: Network
+    _capture: Capture
+    _stream: Stream
+
+    def __init__(self, processes: Processes) -> None:
+        self._processes = processes
+        self._static_routes: StaticRoutes | None = None
+        self._agents: dict[int, int] = {}
+        self._programs: dict[int, Program] = {}
+        self._program_numbers = itertools.count()
+
+    def now_ns(self) -> int:
+        """The lab's clock, which in QEMU is not the owner's."""
+        return time.time_ns()
+
+    def kernel_release(self) -> str:
+        return os.uname().release
+
+    def output(self) -> str:
+        return self._processes.output()
+
+    def build(self, routers: list[list[Any]], links: list[list[Any]]) -> None:
+        self._routers = [RouterPlan(*fields) for fields in routers]
+        self._links = [LinkPlan(*fields) for fields in links]
+        self._network = Network(self._routers, self._links)
+
+    def start_routers(self, static: bool = False) -> None:
+        if static:
+            self._static_routes = StaticRoutes(self._routers, self._links)
+        else:
+            frr.start(self._routers, self._links, self._processes)
+        for router in range(len(self._routers)):
+            self.start_agent(router)
+
+    def start_agent(self, router: int) -> None:
+        job = partial(_run_agent, router, self._agent_config(router))
+        title = f"the agent of {self._routers[router].name}"
+        self._agents[router] = self._processes.fork(title, job)
+
+    def stop_agent(self, router: int) -> None:
+        self._processes.stop(self._agents.pop(router))
+
+    def let_processes_end(self) -> None:
+        self._processes.must_last = False
+
+    def hold_clock(self) -> None:
+        """Keep the guest's CPU busy from now on.
+
+        While it idles, QEMU moves its clock on by the host's time, which adds the host's wake-up
+        latency to every link.
+        """
+        self._processes.fork("the clock's busy loop", spin)
+
+    def routes_to_locators(self) -> NextHops:
+        count = len(self._routers)
+        return [frr.routes_to_locators(router, count) for router in range(count)]
+
+    def write_routes(self, next_hops: NextHops) -> None:
+        assert self._static_routes
+        self._static_routes.write(next_hops)
+
+    def shape_link(
+        self, link: int, delays_us: list[int], jitter_us: int, loss_percent: float
+    ) -> None:
+        self._network.shape(link, delays_us, jitter_us, loss_percent)
+
+    def set_link_costs(self, link: int, costs: list[int]) -> None:
+        self._links[link] = self._links[link]._replace(costs=costs)
+        for router, cost in zip(self._links[link].ends, costs, strict=True):
+            if self._static_routes:
+                # Without FRR, an agent has its costs from its configuration.
+                self.stop_agent(router)
+                self.start_agent(router)
+            else:
+                frr.set_cost(router, link, cost)
+
+    def set_link_up(self, link: int, up: bool) -> None:
+        self._network.set_up(link, up)
+
+    def probe(
+        self,
+        source: str,
+        head_end: str | None,
+        target: str,
+        address: str,
+        count: int,
+        timeout_seconds: float,
+    ) -> list[int | None]:
+        with ExitStack() as stack:
+            with inside(source):
+                sender = stack.enter_context(packets.open_socket())
+            with inside(target):
+                receiver = stack.enter_context(packets.open_socket(address))
+            if head_end is None:
+                return probe_path(sender, receiver, count, timeout_seconds, lambda: None)
+            # A seg6 route keeps the next hop of its first packet for all flows, until routes
+            # change. Written anew it chooses again, so probes try each branch that it may keep.
+            stack.enter_context(inside(head_end))
+            kernel = stack.enter_context(closing(Kernel(addressing.SID_INTERFACE)))
+            rewrite = stack.enter_context(kernel.rewriting(f"{address}/128"))
+            return probe_path(sender, receiver, count, timeout_seconds, rewrite)
+
+    def start_stream(self, flows: list[list[str]]) -> None:
+        self._stream = Stream([Flow(*fields) for fields in flows], self._processes)
+
+    def finish_stream(self, timeout_seconds: float) -> list[Samples]:
+        return self._stream.finish(timeout_seconds)
+
+    def execute(self, node: str, command: list[str]) -> tuple[int, str]:
+        with inside(node):
+            result = subprocess.run(
+                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+            )
+        return result.returncode, result.stdout.decode(errors="replace")
+
+    def start_program(
+        self, node: str, command: list[str], terminal: str | None, directory: str
+    ) -> int:
+        with inside(node):
+            program = Program(command, terminal, directory)
+        self._programs[number := next(self._program_numbers)] = program
+        return number
+
+    def exchange(self, program: int, data: str | None, size: tuple[int, int] | None) -> object:
+        return self._programs[program].exchange(data, size)
+
+    def interrupt(self, program: int) -> None:
+        self._programs[program].interrupt()
+
+    def end_program(self, program: int) -> None:
+        self._programs.pop(program).end()
+
+    def start_capture(self) -> None:
+        self._capture = Capture(self._links)
+
+    def drain_capture(self) -> list[Packet]:
+        return self._capture.drain()
+
+    def finish_capture(self) -> list[tuple[int, int, str]]:
+        with closing(self._capture):
+            return [
+                (packet.link, packet.sender, packet.hex_bytes) for packet in self._capture.drain()
+            ]
+
+    def _agent_config(self, router: int) -> AgentConfig:
+        description = self._routers[router]
+        links = (
+            ConfiguredLink(
+                addressing.link_interface(number),
+                addressing.link_address(number, 1 - side),
+                link.costs[side],
+                link.area,
+            )
+            for number, link in enumerate(self._links)
+            for side in (0, 1)
+            if link.ends[side] == router
+        )
+        return AgentConfig(
+            name=description.name,
+            locator=Locator(addressing.locator(router)),
+            msd=description.msd,
+            sid_interface=addressing.SID_INTERFACE,
+            ospf_socket=None if self._static_routes else frr.ospf_socket(router),
+            controller=CONTROLLER_SOCKET,
+            links=tuple(links) if self._static_routes else (),
+            locator_area=description.locator_area,
+            shared_clock=True,
+            compress=True,
+        )
+
+
+def _run_agent(router: int, config: AgentConfig) -> None:
+    enter(addressing.router_node(router))
+    Agent(config).run()

@@ -1,0 +1,1 @@
+"""What all other folders share: errors, units, YAML, policies and verdicts."""

@@ -1,0 +1,136 @@
+"""Policies, and the rules that one and a set of them must keep."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from ipaddress import ip_network
+from typing import TYPE_CHECKING, Literal
+
+from pace6.errors import quoted
+from pace6.topologies import InputError
+from pace6.topologies.model import MAX_MSD
+from pace6.units import format_delay, parse_name
+
+if TYPE_CHECKING:
+    from pace6.controller.paths import Objective, Path
+
+MAX_POLICIES = 50_000
+MAX_PREFIXES = 1000
+"""Of one policy."""
+MAX_HEAD_END_PREFIXES = 10_000
+
+
+@dataclass(frozen=True)
+class Policy:
+    """An SR Policy (RFC 9256) with one dynamic candidate path."""
+
+    name: str
+    head_end: str
+    endpoint: str
+    max_delay_us: int
+    prefixes: tuple[str, ...] = ()
+    """The IPv6 and IPv4 destinations that the head-end steers into the policy."""
+    color: int = 0
+    """0 for none."""
+    max_cost: int | None = None
+    max_segments: int | None = None
+    """The most SIDs before compression. The head-end's MSD always applies."""
+    minimize: "Objective" = "cost"
+    margin_us: int = 0
+    """Lists are chosen this far below `max_delay_us`."""
+    fallback: Literal["igp", "drop"] = "igp"
+    """What happens to the traffic while no list is feasible."""
+    compress: bool = False
+    reduced: bool = False
+
+    @property
+    def planned_delay_us(self) -> int:
+        return self.max_delay_us - self.margin_us
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Delays here are sums of measured link delays."""
+
+    policy: Policy
+    path: "Path | None" = None
+    """The best list within the bounds and the head-end's MSD, or None if there is none."""
+    sids: tuple[str, ...] = ()
+    igp_path: "Path | None" = None
+    lowest_delay_us: int | None = None
+    """Of any list within the limit on SIDs. None if the endpoint cannot be reached."""
+
+
+def checked(policy: Policy) -> Policy:
+    """In canonical form, so that equal policies compare equal. Raises InputError."""
+    try:
+        names = {key: parse_name(getattr(policy, key)) for key in ("name", "head_end", "endpoint")}
+        if len(policy.prefixes) > MAX_PREFIXES:
+            raise InputError(f"it may steer at most {MAX_PREFIXES:,} prefixes")
+        prefixes = tuple(sorted(set(map(parse_prefix, policy.prefixes))))
+        policy = replace(policy, **names, prefixes=prefixes)
+        _check_fields(policy)
+    except InputError as error:
+        raise InputError(f"policy {quoted(policy.name)}: {error}") from None
+    return policy
+
+
+def _check_fields(policy: Policy) -> None:
+    if policy.head_end == policy.endpoint:
+        raise InputError(f"it starts and ends at {quoted(policy.head_end)}")
+    if not policy.prefixes:
+        raise InputError("it needs at least one prefix to steer")
+    for field, least, most in (
+        ("max_delay_us", 0, 2**62),
+        ("margin_us", 0, 2**62),
+        ("color", 0, 2**32 - 1),
+        ("max_cost", 0, 2**62),
+        ("max_segments", 1, MAX_MSD),
+    ):
+        value = getattr(policy, field)
+        if value is not None and not (isinstance(value, int) and least <= value <= most):
+            raise InputError(f"{field} must be a whole number from {least} to {most:,}")
+    if policy.margin_us > policy.max_delay_us:
+        raise InputError(f"the margin is above the bound of {format_delay(policy.max_delay_us)}")
+    if policy.minimize not in ("cost", "delay", "segments"):
+        raise InputError(f"minimize must be cost, delay or segments, not {quoted(policy.minimize)}")
+    if policy.fallback not in ("igp", "drop"):
+        raise InputError(f"fallback must be igp or drop, not {quoted(policy.fallback)}")
+
+
+def parse_prefix(text: str) -> str:
+    """
+    >>> parse_prefix("FD00:0::/64"), parse_prefix("10.0.0.1")
+    ('fd00::/64', '10.0.0.1/32')
+    """
+    try:
+        network = ip_network(text.strip(), strict=False)
+    except ValueError:
+        raise InputError(f"{quoted(text)} is not an IPv6 or IPv4 prefix") from None
+    if "%" in text or network.is_multicast or network.is_link_local or network.is_loopback:
+        raise InputError(f"{quoted(text)} is not a prefix that routers forward by unicast")
+    if ip_network(text.strip().partition("/")[0]).network_address != network.network_address:
+        raise InputError(f"{quoted(text)} has bits set after its length; did you mean {network}?")
+    return str(network)
+
+
+def check_together(policies: Iterable[Policy]) -> None:
+    owners: dict[tuple[str, ...], str] = {}
+    prefix_counts: Counter[str] = Counter()
+    for number, policy in enumerate(policies):
+        if number >= MAX_POLICIES:
+            raise InputError(f"a controller holds at most {MAX_POLICIES:,} policies")
+        claims = [(policy.head_end, "the prefix", prefix) for prefix in policy.prefixes]
+        if policy.color:
+            claims.append((policy.head_end, f"colour {policy.color} to", policy.endpoint))
+        for claim in claims:
+            if (owner := owners.setdefault(claim, policy.name)) != policy.name:
+                raise InputError(
+                    f"policies {quoted(owner)} and {quoted(policy.name)} both have "
+                    f"{' '.join(claim[1:])} at {quoted(policy.head_end)}"
+                )
+        prefix_counts[policy.head_end] += len(policy.prefixes)
+        if prefix_counts[policy.head_end] > MAX_HEAD_END_PREFIXES:
+            raise InputError(
+                f"{quoted(policy.head_end)} may steer at most {MAX_HEAD_END_PREFIXES:,} prefixes"
+            )

@@ -1,0 +1,119 @@
+"""The file of `pace6 agent`. Reading it loads nothing of the controller itself."""
+
+import re
+from ipaddress import IPv6Address, IPv6Network
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from pace6.errors import quoted
+from pace6.fields import (
+    Duration,
+    FilePath,
+    VersionedFile,
+    beside,
+    parsed,
+    read_credentials,
+    read_file,
+    whole,
+)
+from pace6.units import MAX_COST, parse_area
+from pace6.yaml_document import Schema
+
+from ..proto.transport import parse_address
+from ..topologies import InputError
+from ..topologies.formats.yaml_format import Flag, Name
+from ..topologies.model import DEFAULT_MSD, MAX_MSD
+from .config import AgentConfig, ConfiguredLink
+from .sids import MAX_ADJACENCIES, Locator
+
+_OSPF_SOCKET = Path("/run/frr/ospf6d.vty")
+_LOCATOR_LENGTHS = range(32, 97)
+
+
+def _parse_locator(text: str) -> Locator:
+    if (prefix := IPv6Network(text)).prefixlen not in _LOCATOR_LENGTHS or "%" in text:
+        raise InputError("a locator is an IPv6 prefix of 32 to 96 bits, such as fd00:0:1::/48")
+    return Locator(prefix)
+
+
+def _parse_interface(text: str) -> str:
+    if not re.fullmatch(r"[!-.0-9;-~]{1,15}", text):
+        raise InputError(f"{quoted(text)} is not the name of an interface")
+    return text
+
+
+def _parse_neighbor(text: str) -> str:
+    address = IPv6Address(text)
+    if address.is_link_local or address.is_multicast or address.is_unspecified or "%" in text:
+        raise InputError("End.X needs the neighbour's global address on this link")
+    return str(address)
+
+
+def _check_address(text: str) -> str:
+    parse_address(text)
+    return text
+
+
+_Interface = Annotated[str, parsed(_parse_interface)]
+
+
+class _Link(Schema):
+    interface: _Interface
+    neighbor: Annotated[str, parsed(_parse_neighbor)]
+    cost: Annotated[int, whole(1, MAX_COST)]
+    area: Annotated[int, parsed(parse_area)] = 0
+
+
+class _AgentFile(VersionedFile):
+    name: Name
+    locator: Annotated[Locator, parsed(_parse_locator)]
+    controller: Annotated[str, parsed(_check_address)]
+    credentials: FilePath | None = None
+    sid_interface: _Interface = "sids"
+    msd: Annotated[int, whole(1, MAX_MSD)] = DEFAULT_MSD
+    domain: list[Annotated[IPv6Network, parsed(IPv6Network)]] = Field([], max_length=100)
+    ospf_socket: FilePath | None = None
+    links: list[_Link] | None = Field(None, max_length=MAX_ADJACENCIES)
+    locator_area: Annotated[int | None, parsed(parse_area)] = None
+    compress: Flag = False
+    shared_clock: Flag = False
+    clock_error: Duration | None = None
+
+
+def read_agent_file(path: Path) -> AgentConfig:
+    file, document = read_file(path, _AgentFile)
+    links = [ConfiguredLink(k.interface, k.neighbor, k.cost, k.area) for k in file.links or ()]
+    if file.links is not None and file.ospf_socket:
+        raise document.error(("links",), "give either `links` or `ospf_socket`")
+    if file.links is None and file.locator_area is not None:
+        raise document.error(("locator_area",), "without `links`, OSPF gives the area")
+    if len({link.neighbor_address for link in links}) < len(links):
+        raise document.error(("links",), "two links have the same neighbour address")
+    if file.domain and not any(map(file.locator.prefix.subnet_of, file.domain)):
+        raise document.error(("domain",), f"it must hold the locator {file.locator.prefix}")
+    if file.compress and not file.locator.can_compress:
+        cause = "it needs a /48 locator whose third group is from 1 to dfff"
+        raise document.error(("compress",), cause)
+    is_tcp = "/" not in file.controller
+    lowest_area = min((link.area for link in links), default=0)
+    return AgentConfig(
+        name=file.name,
+        locator=file.locator,
+        msd=file.msd,
+        sid_interface=file.sid_interface,
+        ospf_socket=beside(document, file.ospf_socket or _OSPF_SOCKET)
+        if file.links is None
+        else None,
+        controller=file.controller
+        if is_tcp
+        else beside(document, Path(file.controller.removeprefix("unix:"))),
+        credentials=read_credentials(document, file.credentials, "controller" if is_tcp else None),
+        links=tuple(links),
+        locator_area=lowest_area if file.locator_area is None else file.locator_area,
+        domain=tuple(file.domain),
+        shared_clock=file.shared_clock,
+        clock_error_us=file.clock_error,
+        compress=file.compress,
+    )

@@ -1,0 +1,1 @@
+"""Readers of the router's IGP."""

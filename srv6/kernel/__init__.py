@@ -1,0 +1,1 @@
+"""The routes and SIDs in the router's kernel."""

@@ -1,0 +1,131 @@
+"""pyroute2's route message, extended with reduced encapsulation and the NEXT-CSID flavour."""
+
+import struct
+from ipaddress import IPv6Address
+from typing import Any, NamedTuple
+
+from pyroute2.netlink import nla, nlmsg
+from pyroute2.netlink.rtnl.rtmsg import rtmsg_base
+
+from ..sids import BLOCK_BITS
+
+# From linux/lwtunnel.h, seg6_iptunnel.h and seg6_local.h.
+_SEG6, _SEG6_LOCAL = 5, 7
+_ENCAP, _ENCAP_REDUCED = 1, 3
+END, END_X, END_DX4, END_DT6 = 1, 2, 6, 7
+_NEXT_CSID = 1 << 4
+_UNICAST, _BLACKHOLE = 1, 6
+
+_MODE = struct.Struct("=I")
+_SID_BYTES = 16
+_SRH_FIXED_BYTES = 8
+
+
+class Encapsulation(NamedTuple):
+    sids: tuple[str, ...]
+    """In the order that a packet visits them. With none, packets are dropped."""
+    reduced: bool = False
+
+
+class LocalSid(NamedTuple):
+    behaviour: int
+    next_hop: str | None = None
+    shift_bits: int = 0
+    """With NEXT-CSID, how much of the destination this SID consumes."""
+
+
+Entry = Encapsulation | LocalSid
+
+
+class _Seg6(nla):
+    __slots__ = ()
+    nla_map = (("SEG6_IPTUNNEL_UNSPEC", "none"), ("SEG6_IPTUNNEL_SRH", "cdata"))
+
+
+class _Seg6Local(nla):
+    __slots__ = ()
+    nla_map = (
+        (1, "SEG6_LOCAL_ACTION", "uint32"),
+        (3, "SEG6_LOCAL_TABLE", "uint32"),
+        (4, "SEG6_LOCAL_NH4", "ip4addr"),
+        (5, "SEG6_LOCAL_NH6", "ip6addr"),
+        (11, "SEG6_LOCAL_FLAVORS", "flavors"),
+    )
+
+    class flavors(nla):
+        __slots__ = ()
+        nla_map = (
+            (1, "SEG6_LOCAL_FLV_OPERATION", "uint32"),
+            (2, "SEG6_LOCAL_FLV_LCBLOCK_BITS", "uint8"),
+            (3, "SEG6_LOCAL_FLV_LCNODE_FN_BITS", "uint8"),
+        )
+
+
+class RouteMessage(rtmsg_base, nlmsg):
+    __slots__ = ()
+    encaps = {**rtmsg_base.encaps, _SEG6: _Seg6, _SEG6_LOCAL: _Seg6Local}  # noqa: RUF012
+
+
+def write_entry(message: Any, entry: Entry, interface: int) -> None:
+    if isinstance(entry, LocalSid):
+        kind, attributes = _SEG6_LOCAL, _local_attributes(entry)
+    elif entry.sids:
+        mode = _MODE.pack(_ENCAP_REDUCED if entry.reduced else _ENCAP)
+        kind, attributes = _SEG6, [("SEG6_IPTUNNEL_SRH", mode + routing_header(entry.sids))]
+    else:
+        message["type"] = _BLACKHOLE
+        return
+    message["type"] = _UNICAST
+    encap = [("RTA_ENCAP_TYPE", kind), ("RTA_ENCAP", {"attrs": attributes})]
+    message["attrs"] += [("RTA_OIF", interface), *encap]
+
+
+def read_entry(message: Any, interface: int) -> Entry | None:
+    """None for a route that `write_entry` cannot have made."""
+    if message["type"] == _BLACKHOLE:
+        return Encapsulation(())
+    if message.get_attr("RTA_OIF") != interface or message.get_attr("RTA_GATEWAY"):
+        return None
+    kind, encap = message.get_attr("RTA_ENCAP_TYPE"), message.get_attr("RTA_ENCAP")
+    if kind == _SEG6:
+        data = bytes(encap.get_attr("SEG6_IPTUNNEL_SRH"))
+        (mode,), header = _MODE.unpack_from(data), data[_MODE.size :]
+        starts = range(_SRH_FIXED_BYTES, len(header) - _SID_BYTES + 1, _SID_BYTES)
+        sids = tuple(str(IPv6Address(header[at : at + _SID_BYTES])) for at in reversed(starts))
+        is_ours = mode in (_ENCAP, _ENCAP_REDUCED) and header == routing_header(sids)
+        return Encapsulation(sids, mode == _ENCAP_REDUCED) if is_ours else None
+    if kind != _SEG6_LOCAL or encap.get_attr("SEG6_LOCAL_TABLE"):
+        return None
+    flavors, next_hop = encap.get_attr("SEG6_LOCAL_FLAVORS"), encap.get_attr("SEG6_LOCAL_NH6")
+    return LocalSid(
+        encap.get_attr("SEG6_LOCAL_ACTION"),
+        next_hop and str(IPv6Address(next_hop)),
+        flavors.get_attr("SEG6_LOCAL_FLV_LCNODE_FN_BITS") if flavors else 0,
+    )
+
+
+def routing_header(sids: tuple[str, ...]) -> bytes:
+    """RFC 8754, section 2. It lists the last SID first."""
+    fixed = struct.pack("!BBBBBBH", 0, 2 * len(sids), 4, len(sids) - 1, len(sids) - 1, 0, 0)
+    return fixed + b"".join(IPv6Address(sid).packed for sid in reversed(sids))
+
+
+def _local_attributes(sid: LocalSid) -> list[tuple[str, Any]]:
+    attributes: list[tuple[str, Any]] = [("SEG6_LOCAL_ACTION", sid.behaviour)]
+    if sid.behaviour == END_X:
+        attributes.append(("SEG6_LOCAL_NH6", sid.next_hop))
+    elif sid.behaviour == END_DT6:
+        # Table 0 follows the routing rules. The main table would miss the router's own addresses,
+        # and the local table its hosts.
+        attributes.append(("SEG6_LOCAL_TABLE", 0))
+    elif sid.behaviour == END_DX4:
+        # With no next hop it looks the packet up like End.DT4, which would need a VRF.
+        attributes.append(("SEG6_LOCAL_NH4", "0.0.0.0"))
+    if sid.shift_bits:
+        flavor = [
+            ("SEG6_LOCAL_FLV_OPERATION", _NEXT_CSID),
+            ("SEG6_LOCAL_FLV_LCBLOCK_BITS", BLOCK_BITS),
+            ("SEG6_LOCAL_FLV_LCNODE_FN_BITS", sid.shift_bits),
+        ]
+        attributes.append(("SEG6_LOCAL_FLAVORS", {"attrs": flavor}))
+    return attributes

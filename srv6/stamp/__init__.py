@@ -1,0 +1,1 @@
+"""Delay measurement with STAMP (RFC 8762)."""
