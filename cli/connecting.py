@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..emulation.standing.folder import LabFolder
-from ..topologies import InputError
+from pace6.errors import InputError
+
+from ..emulation.lab.client import LabFolder
 
 if TYPE_CHECKING:
     from ..controller.client import Client

@@ -9,9 +9,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ..controller.errors import ControllerError
-from ..emulation.errors import LabError
-from ..topologies import InputError
+from pace6.errors import ControllerError, InputError, LabError
+
 from .commands import (
     all_paths,
     controller,
@@ -25,7 +24,7 @@ from .commands import (
     topology,
     verify,
 )
-from .status import Status
+from .output import Status
 
 app = typer.Typer(
     help="Find the cheapest SRv6 path that meets a delay bound, install it, and verify it.",

@@ -1,11 +1,19 @@
-"""Tables, notes and the forms of a path, shared by the commands."""
+"""Exit statuses, tables, notes and the forms of a segment list, shared by the commands."""
 
 import sys
 import unicodedata
 from collections.abc import Container, Iterable, Sequence
+from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
 from pace6.units import format_milliseconds
+
+
+class Status(IntEnum):
+    NOT_MET = 1
+    BAD_INPUT = 2
+    MACHINE_FAILED = 3
+
 
 if TYPE_CHECKING:
     from ..controller.paths import Path
@@ -58,3 +66,34 @@ def _width(text: str) -> int:
         return len(text)
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(bool(unicodedata.combining(character)) for character in text)
+
+
+if TYPE_CHECKING:
+    from ..controller.paths import Path, PathEngine
+
+
+def path_json(path: "Path", engine: "PathEngine | None") -> dict[str, Any]:
+    segments = segments_json(path)
+    if engine:
+        for entry, segment in zip(segments, path.segments, strict=True):
+            entry["links"] = [
+                {"from": hop.source, "to": hop.target, "delay_us": hop.delay_us, "cost": hop.cost}
+                for hop in engine.expand(segment)
+            ]
+    totals = {"delay_us": path.delay_us, "cost": path.cost}
+    return {"destination": path.destination, **totals, "segments": segments}
+
+
+def print_paths(paths: "Iterable[Path]", engine: "PathEngine | None") -> None:
+    rows = []
+    for path in paths:
+        text = path_text(path.source, ((s.link is None, s.target) for s in path.segments))
+        rows.append((path.destination, milliseconds(path.delay_us), str(path.cost), text))
+        if engine:
+            rows += [
+                ("", milliseconds(hop.delay_us), str(hop.cost), f"  {hop.source} => {hop.target}")
+                for segment in path.segments
+                for hop in engine.expand(segment)
+            ]
+    print_table(("destination", "delay ms", "cost", "segments"), rows, {"delay ms", "cost"})
+    print(f"\n{PATH_LEGEND}")

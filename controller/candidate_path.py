@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, Self
 
 from pace6.policy import Decision, Policy
+from pace6.units import MAX_MSD
 
 from ..proto.v1.agent_pb2 import Route
 from ..srv6.sids import SIDS_PER_CONTAINER, encode_sids
-from ..topologies.model import MAX_MSD
 from .lsdb import LinkState
 from .paths import Path, PathEngine, Segment, Solution
 from .paths.forwarding import weigh_node_segments

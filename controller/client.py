@@ -8,13 +8,12 @@ from typing import Any, Self
 
 import grpc
 
+from pace6.errors import ControllerError, InputError
 from pace6.policy import Policy, checked
 
 from ..proto.transport import Credentials, cause_of, open_channel, parse_address
 from ..proto.v1 import policy_pb2 as pb
 from ..proto.v1.policy_pb2_grpc import PolicyServiceStub
-from ..topologies import InputError
-from .errors import ControllerError
 from .northbound.messages import policy_message
 
 __all__ = ["Client", "ControllerError", "Policy"]

@@ -1,22 +1,31 @@
-"""The file of `pace6 controller`."""
+"""What an operator may set in a controller, and the file of `pace6 controller`."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from pace6.fields import (
-    Duration,
-    FilePath,
-    VersionedFile,
-    beside,
-    parsed,
-    read_credentials,
-    read_file,
-)
+from pace6.errors import InputError
+from pace6.yaml_document import Duration, FilePath, VersionedFile, parsed, read_file
 
-from ..proto.transport import parse_address
-from ..topologies import InputError
+from ..proto.transport import Credentials, parse_address, read_credentials
 from .client import DEFAULT_SOCKET
-from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults suit a lab, whose agents may all share one slow CPU."""
+
+    database: Path | None = None
+    listen: str | None = None
+    metrics: str | None = None
+    credentials: Credentials | None = None
+    """Needed for the two addresses above."""
+    noise_us: int = 50
+    hold_seconds: float = 10
+    stale_seconds: float = 120
+    probe_seconds: float = 0
+    """Between two checks of one policy. 0 for none."""
+
 
 _SECOND_US = 10**6
 
@@ -47,8 +56,8 @@ def read_controller_file(path: Path) -> tuple[Path, Settings]:
     if 0 < file.probe_interval < _SECOND_US:
         raise document.error(("probe_interval",), "must be at least 1s, or 0s for no probes")
     over_tcp = "listen" if file.listen else "metrics" if file.metrics else None
-    return beside(document, file.socket), Settings(
-        database=beside(document, file.database),
+    return document.beside(file.socket), Settings(
+        database=document.beside(file.database),
         listen=file.listen,
         metrics=file.metrics,
         credentials=read_credentials(document, file.credentials, over_tcp),

@@ -16,18 +16,18 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from pace6.errors import ControllerError
 from pace6.policy import Decision, Policy, check_together, checked
 
 from ..proto.transport import server_options, socket_address
 from ..proto.v1.agent_pb2_grpc import add_AgentServiceServicer_to_server
 from ..proto.v1.policy_pb2_grpc import add_PolicyServiceServicer_to_server
-from .errors import ControllerError
+from .config import Settings
 from .loop import ClosedLoop
 from .lsdb import LinkState
 from .northbound import metrics
 from .northbound.policy_service import PolicyService
 from .northbound.status import state_of
-from .settings import Settings
 from .southbound.agent_service import AgentService
 from .store import Store
 from .verification import Watch

@@ -12,19 +12,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
 
+from pace6.errors import ControllerError, InputError
 from pace6.policy import Policy
 from pace6.units import format_delay
 
 from ..proto.v1.agent_pb2 import RoutesResult
-from ..topologies import InputError
 from .candidate_path import routes_of
-from .errors import ControllerError
+from .config import Settings
 from .events import Events
 from .lsdb import LinkState
 from .planner import Outcome, Planner
-from .routers import Routers
-from .settings import Settings
-from .southbound.sessions import Session
+from .southbound.sessions import Routers, Session
 from .store import Store
 
 # After a restart, agents have this long to say what changed meanwhile, before any route does.

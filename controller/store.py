@@ -11,11 +11,10 @@ from pathlib import Path
 
 from google.protobuf.message import DecodeError
 
+from pace6.errors import ControllerError, InputError
 from pace6.policy import Policy, checked
 
 from ..proto.v1.agent_pb2 import RouterState
-from ..topologies import InputError
-from .errors import ControllerError
 
 SCHEMA_VERSION = 1
 

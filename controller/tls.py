@@ -1,12 +1,13 @@
-"""A private CA, and one credentials file for the controller, each router and each operator."""
+"""Mutual TLS: making certificates, and telling whom a caller's certificate names."""
 
 import os
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
-from urllib.parse import quote
+from typing import Any, Literal, NamedTuple
+from urllib.parse import quote, unquote
 
+import grpc
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -18,12 +19,32 @@ from cryptography.hazmat.primitives.serialization import (
 )
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from pace6.errors import quoted
+from pace6.errors import InputError, quoted
 from pace6.units import parse_name
 
 from ..proto.transport import CONTROLLER_NAME
-from ..topologies import InputError
-from .access import Role, identity_uri
+
+Role = Literal["router", "operator"]
+
+
+def identity_uri(role: Role, name: str) -> str:
+    """For a certificate's alternative name, since a common name ends at 64 bytes."""
+    return f"pace6://{role}/{quote(name, safe='')}"
+
+
+async def require(context: Any, role: Role, name: str | None = None) -> None:
+    """End the call unless it comes from the Unix socket, or from this role and name."""
+    if context.peer().startswith("unix:"):
+        return
+    for uri in context.auth_context().get("x509_subject_alternative_name", ()):
+        own = uri.decode(errors="replace").removeprefix(prefix := identity_uri(role, ""))
+        if uri.startswith(prefix.encode()) and name in (None, unquote(own)):
+            return
+    whose = (
+        f"{'an operator' if role == 'operator' else 'a router'}'s" if name is None else f"{name}'s"
+    )
+    await context.abort(grpc.StatusCode.PERMISSION_DENIED, f"this certificate is not {whose}")
+
 
 _AUTHORITY_DAYS = 20 * 365
 # Routers' clocks may be behind the one that signs.

@@ -7,14 +7,12 @@ from pathlib import Path
 from subprocess import CompletedProcess
 from typing import TypeVar
 
-from pace6.errors import quoted
+from pace6.errors import InputError, quoted
 from pace6.source import Source
 from pace6.yaml_document import Document
 
-from ..topologies import InputError
-from .experiment.reading import read_experiment
 from .experiment.runner import Runner
-from .experiment.schema import StepEntry, Verify, read_step
+from .experiment.schema import StepEntry, Verify, read_experiment, read_step
 from .host.machine import Backend
 from .lab import addressing
 from .lab.conditions import Conditions

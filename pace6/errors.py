@@ -1,4 +1,4 @@
-"""The error for input that pace6 cannot use."""
+"""The errors that pace6 raises, and the words that their messages share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -25,3 +25,19 @@ def nearest(name: str, names: Iterable[str], cutoff: float = 0) -> list[str]:
     """Up to three of `names` that look most like `name`, whatever their letter case."""
     by_folded = {candidate.casefold(): candidate for candidate in names}
     return [by_folded[match] for match in get_close_matches(name.casefold(), by_folded, 3, cutoff)]
+
+
+class ControllerError(Exception):
+    """The controller cannot be reached or cannot work, or a router did not do what it was asked."""
+
+
+class UnknownPolicyError(InputError):
+    pass
+
+
+class NameTakenError(InputError):
+    pass
+
+
+class LabError(Exception):
+    """The machine or the emulated network failed. The message says what and, if known, why."""

@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 from ipaddress import ip_network
 from typing import TYPE_CHECKING, Literal
 
-from pace6.errors import quoted
-from pace6.topologies import InputError
-from pace6.topologies.model import MAX_MSD
-from pace6.units import format_delay, parse_name
+from pace6.errors import InputError, quoted
+from pace6.units import MAX_MSD, format_delay, parse_name
 
 if TYPE_CHECKING:
     from pace6.controller.paths import Objective, Path

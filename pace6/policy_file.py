@@ -5,13 +5,20 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pace6.errors import quoted
-from pace6.fields import Duration, VersionedFile, one_of, read_file, whole
+from pace6.errors import InputError, quoted
 from pace6.policy import MAX_POLICIES, Policy, check_together, checked, parse_prefix
-from pace6.topologies import InputError
-from pace6.topologies.formats.yaml_format import Flag, Name
-from pace6.topologies.model import MAX_MSD
-from pace6.yaml_document import Schema, scalar
+from pace6.units import MAX_MSD
+from pace6.yaml_document import (
+    Duration,
+    Flag,
+    Name,
+    Schema,
+    VersionedFile,
+    one_of,
+    read_file,
+    scalar,
+    whole,
+)
 
 
 class _Policy(Schema):

@@ -1,4 +1,7 @@
-"""The one place where a user's file is opened and decoded."""
+"""The one place where a user's file is opened and decoded.
+
+Input past one of these limits is refused before it is built.
+"""
 
 import codecs
 import re
@@ -6,7 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pace6.errors import InputError, quoted
-from pace6.limits import MAX_FILE_BYTES, MAX_LINES
+
+MAX_FILE_BYTES = 128 * 2**20
+MAX_LINES = 5_000_000
+# YAML takes far more time and memory for each byte than the other formats.
+MAX_YAML_BYTES = 32 * 2**20
+MAX_YAML_DEPTH = 20
+MAX_ALIASED_VALUES = 1_000_000
+MAX_DEPTH = 100
+"""Of XML, GML and JSON."""
+
 
 # UTF-32's marks come first, because UTF-16's is a prefix of one.
 _BYTE_ORDER_MARKS = (

@@ -14,6 +14,8 @@ MAX_DELAY_US = 1000 * 10**6
 MAX_COST = 2**32 - 1
 MAX_AREA = 2**32 - 1
 MAX_NAME_LENGTH = 200
+MAX_MSD = 32
+"""The highest maximum SID depth, and so the most segments in a list."""
 
 DelayUnit = Literal["ns", "us", "ms", "s"]
 _SPELLINGS: dict[DelayUnit, str] = {

@@ -6,14 +6,16 @@ delay through a float. Here the schema's field decides what its text means.
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
 from pace6.errors import InputError, nearest, quoted
-from pace6.limits import MAX_YAML_BYTES
-from pace6.source import Source
+from pace6.source import MAX_YAML_BYTES, Source, read_source
+from pace6.units import parse_bound, parse_name, parse_whole
 from pace6.yaml_events import build, line_of
 
 _Location = tuple[str | int, ...]
@@ -80,6 +82,10 @@ class Document:
                 cause = f"{cause}{_suggestion(str(error['loc'][-1]))}"
             raise self.error(error["loc"], cause) from None
 
+    def beside(self, path: Path) -> Path:
+        """A relative path starts at the folder of the file that names it."""
+        return self.source.path.absolute().parent / path
+
     @contextmanager
     def at(self, *location: str | int) -> Iterator[None]:
         """Give an InputError raised in this block the file, line and field."""
@@ -107,3 +113,63 @@ def _suggestion(key: str) -> str:
     }
     offers = [] if key in known else nearest(key, sorted(known), cutoff=0.6)
     return f"; did you mean `{offers[0]}`?" if offers else ""
+
+
+FORMAT_VERSION = 1
+
+_File = TypeVar("_File", bound="VersionedFile")
+
+
+def _parse_path(text: str) -> Path:
+    if not text.strip() or not text.isprintable():
+        raise InputError("expected the path of a file")
+    return Path(text)
+
+
+def whole(least: int, most: int) -> Any:
+    return scalar(partial(parse_whole, least=least, most=most))
+
+
+def one_of(*words: str) -> Any:
+    def parse(text: str) -> str:
+        if text.lower() not in words:
+            raise InputError(f"expected {' or '.join(words)}, not {quoted(text)}")
+        return text.lower()
+
+    return scalar(parse)
+
+
+def parsed(parse: Callable[[str], Any]) -> Any:
+    """With the spaces around the text taken off."""
+    return scalar(lambda text: parse(text.strip()))
+
+
+Duration = Annotated[int, scalar(parse_bound)]
+"""In microseconds."""
+FilePath = Annotated[Path, scalar(_parse_path)]
+
+
+class VersionedFile(Schema):
+    version: Annotated[int, only_version(FORMAT_VERSION)] = FORMAT_VERSION
+
+
+def read_file(path: Path, schema: type[_File]) -> tuple[_File, Document]:
+    document = Document(read_source(path, None, unicode_only=True))
+    return document.validate(schema), document
+
+
+def _parse_flag(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise InputError(f"expected true or false, not {quoted(text)}")
+    return text.lower() == "true"
+
+
+def _two_routers(value: object) -> object:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError("expected two routers, such as [Paris, Geneva]")
+    return value
+
+
+Name = Annotated[str, scalar(parse_name)]
+Ends = Annotated[tuple[Name, Name], BeforeValidator(_two_routers)]
+Flag = Annotated[bool, scalar(_parse_flag)]

@@ -9,8 +9,7 @@ from typing import Any
 import yaml
 
 from pace6.errors import quoted
-from pace6.limits import MAX_ALIASED_VALUES, MAX_YAML_DEPTH
-from pace6.source import Source
+from pace6.source import MAX_ALIASED_VALUES, MAX_YAML_DEPTH, Source
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _MERGE = "<<"

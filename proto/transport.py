@@ -4,10 +4,13 @@ import os
 import re
 import ssl
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 from urllib.parse import quote
 
 import grpc
+
+if TYPE_CHECKING:
+    from pace6.yaml_document import Document
 
 CONTROLLER_NAME = "pace6-controller"
 """In the controller's certificate, whatever its address."""
@@ -105,3 +108,17 @@ def parse_address(text: str) -> Path | str:
     if not parts or int(parts[2]) > 65535:
         raise ValueError(f"{text!r} is not HOST:PORT, [IPV6]:PORT or the path of a socket")
     return text
+
+
+def read_credentials(
+    document: "Document", path: Path | None, need: str | None
+) -> Credentials | None:
+    """`need` is the key of a TCP address, if the file has one."""
+    if path is None:
+        if need:
+            raise document.error((need,), "TCP needs `credentials`: make some with `pace6 certs`")
+        return None
+    try:
+        return Credentials.read(document.beside(path))
+    except ValueError as error:
+        raise document.error(("credentials",), error) from None

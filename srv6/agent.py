@@ -19,10 +19,10 @@ from .config import AgentConfig
 from .igp.ospf import read_ospf
 from .kernel.netlink import ChangeMonitor, Kernel
 from .kernel.router import Router
-from .policy_probes import MAX_PROBES, MAX_TIMEOUT_MS, probe_list
 from .sids import MAX_ADJACENCIES
 from .stamp.clock import read_clock
 from .stamp.link_delay import LinkDelayMeter, Neighbor
+from .stamp.path_probes import MAX_PROBES, MAX_TIMEOUT_MS, probe_list
 
 REPORT_SECONDS = 1.0
 # After a start, so many reports are held back while links are not yet measured. They would make

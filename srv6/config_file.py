@@ -7,24 +7,22 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pace6.errors import quoted
-from pace6.fields import (
+from pace6.errors import InputError, quoted
+from pace6.units import MAX_COST, MAX_MSD, parse_area
+from pace6.yaml_document import (
     Duration,
     FilePath,
+    Flag,
+    Name,
+    Schema,
     VersionedFile,
-    beside,
     parsed,
-    read_credentials,
     read_file,
     whole,
 )
-from pace6.units import MAX_COST, parse_area
-from pace6.yaml_document import Schema
 
-from ..proto.transport import parse_address
-from ..topologies import InputError
-from ..topologies.formats.yaml_format import Flag, Name
-from ..topologies.model import DEFAULT_MSD, MAX_MSD
+from ..proto.transport import parse_address, read_credentials
+from ..topologies.model import DEFAULT_MSD
 from .config import AgentConfig, ConfiguredLink
 from .sids import MAX_ADJACENCIES, Locator
 
@@ -103,12 +101,12 @@ def read_agent_file(path: Path) -> AgentConfig:
         locator=file.locator,
         msd=file.msd,
         sid_interface=file.sid_interface,
-        ospf_socket=beside(document, file.ospf_socket or _OSPF_SOCKET)
+        ospf_socket=document.beside(file.ospf_socket or _OSPF_SOCKET)
         if file.links is None
         else None,
         controller=file.controller
         if is_tcp
-        else beside(document, Path(file.controller.removeprefix("unix:"))),
+        else document.beside(Path(file.controller.removeprefix("unix:"))),
         credentials=read_credentials(document, file.credentials, "controller" if is_tcp else None),
         links=tuple(links),
         locator_area=lowest_area if file.locator_area is None else file.locator_area,

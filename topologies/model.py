@@ -12,7 +12,6 @@ from .geography import Position
 
 BACKBONE = 0
 DEFAULT_MSD = 10
-MAX_MSD = 32
 MAX_OSPF_COST = 65535
 
 

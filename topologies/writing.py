@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from pace6.errors import InputError, quoted
-from pace6.limits import MAX_FILE_BYTES, MAX_YAML_BYTES
+from pace6.source import MAX_FILE_BYTES, MAX_YAML_BYTES
 from pace6.units import parse_name
 
 from .model import Topology

@@ -7,15 +7,22 @@ from typing import Annotated, BinaryIO
 
 import typer
 
-from pace6.errors import counted
+from pace6.errors import InputError, counted
 
-from ...topologies import InputError, ReadOptions, read_topology
+from ...topologies import ReadOptions, read_topology
 from ...topologies.model import DEFAULT_MSD
-from .. import searching
-from ..options import File, MaxDelay, blame
-from ..output import note
-from ..reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
-from ..status import Status
+from .. import options
+from ..options import (
+    CostFromFlag,
+    DefaultDelayFlag,
+    DelayUnitFlag,
+    EncodingFlag,
+    File,
+    MaxDelay,
+    blame,
+    note_assumptions,
+)
+from ..output import Status, note
 
 
 def all_paths(
@@ -29,13 +36,13 @@ def all_paths(
         typer.Option("--from", metavar="ROUTER", help="May be repeated. By default, every router."),
     ] = None,
     max_delay_us: MaxDelay = None,
-    max_segments: searching.MaxSegments = DEFAULT_MSD,
-    max_cost: searching.MaxCost = None,
-    minimize: searching.Minimize = "cost",
-    front: searching.Front = False,
-    grain_us: searching.Grain = None,
-    effort: searching.Effort = 1,
-    threads: searching.Threads = None,
+    max_segments: options.MaxSegments = DEFAULT_MSD,
+    max_cost: options.MaxCost = None,
+    minimize: options.Minimize = "cost",
+    front: options.Front = False,
+    grain_us: options.Grain = None,
+    effort: options.Effort = 1,
+    threads: options.Threads = None,
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://host:8786."),
@@ -54,7 +61,7 @@ def all_paths(
         raise InputError(f"--output: {output} is the topology's own file")
     note_assumptions(topology)
 
-    searching.load_engine()
+    options.load_engine()
     from ...controller.all_paths.batch import Batch, Request
     from ...controller.all_paths.cluster import lines_from_cluster
     from ...controller.paths import PathEngine
@@ -73,7 +80,7 @@ def all_paths(
                 stream.write(line.json)
                 paths += line.paths
                 accuracy = max(accuracy, (line.grain_us, line.error_us))
-    searching.note_grain(request.grain_us, *accuracy)
+    options.note_grain(request.grain_us, *accuracy)
     note(f"Wrote {counted(paths, 'list')} from {counted(len(sources), 'source')} to {output}.")
     if not paths:
         raise typer.Exit(Status.NOT_MET)

@@ -21,7 +21,7 @@ Check = Annotated[bool, typer.Option("--check", help="Only check the file.")]
 def controller(file: Configuration, check: Check = False) -> None:
     """Keep policies within their bounds, until SIGTERM."""
     from ...controller.config import read_controller_file
-    from ..searching import load_engine
+    from ..options import load_engine
 
     socket, settings = read_controller_file(file)
     if check:

@@ -6,8 +6,7 @@ import typer
 
 from ...emulation.host.machine import Backend, choose_backend
 from ..options import BackendChoice
-from ..output import note, print_table
-from ..status import Status
+from ..output import Status, note, print_table
 
 
 def doctor(

@@ -6,10 +6,18 @@ from typing import Annotated
 import typer
 
 from ...topologies import ReadOptions, read_topology
-from .. import searching
-from ..lists import path_json, print_paths
-from ..options import File, Json, blame
-from ..reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
+from .. import options
+from ..options import (
+    CostFromFlag,
+    DefaultDelayFlag,
+    DelayUnitFlag,
+    EncodingFlag,
+    File,
+    Json,
+    blame,
+    note_assumptions,
+)
+from ..output import path_json, print_paths
 
 
 def encode(
@@ -17,7 +25,7 @@ def encode(
     routers: Annotated[
         list[str], typer.Argument(metavar="ROUTER...", help="Every router on the path, in order.")
     ],
-    links: searching.Links = False,
+    links: options.Links = False,
     delay_unit: DelayUnitFlag = None,
     default_delay_us: DefaultDelayFlag = None,
     cost_from: CostFromFlag = None,
@@ -27,7 +35,7 @@ def encode(
     """Turn a hop-by-hop path into the fewest segments that are no slower and no dearer."""
     topology = read_topology(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
     note_assumptions(topology)
-    searching.load_engine()
+    options.load_engine()
     from ...controller.paths import PathEngine
 
     with blame(file):

@@ -6,15 +6,27 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from pace6.errors import InputError
+
 from ...emulation.host.machine import Backend
 from ...emulation.lab import limits
 from ...emulation.lab.addressing import Routing
-from ...emulation.standing.folder import DEFAULT_NAME, LabFolder
-from ...topologies import InputError, ReadOptions
+from ...emulation.lab.client import DEFAULT_NAME, LabFolder
+from ...topologies import ReadOptions
 from ...topologies.model import MAX_OSPF_COST
-from ..options import BackendChoice, File, Json, RoutingChoice, flag_parser
+from ..options import (
+    BackendChoice,
+    CostFromFlag,
+    DefaultDelayFlag,
+    DelayUnitFlag,
+    EncodingFlag,
+    File,
+    Json,
+    RoutingChoice,
+    flag_parser,
+    note_assumptions,
+)
 from ..output import milliseconds, note, print_table
-from ..reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
 
 if TYPE_CHECKING:
     from ...emulation.lab.client import Visitor
@@ -41,8 +53,8 @@ def up(
     as_json: Json = False,
 ) -> None:
     """Start a lab and its controller, and deploy the file's policies. Its steps are not taken."""
-    from ...emulation.experiment.reading import read_experiment
-    from ...emulation.standing.starting import start
+    from ...emulation.experiment.schema import read_experiment
+    from ...emulation.lab.daemon import start
     from ..progress import StageDisplay
 
     folder = LabFolder(name)

@@ -7,17 +7,24 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pace6.errors import counted, quoted
+from pace6.errors import InputError, counted, quoted
 from pace6.units import format_delay
 
-from ...topologies import InputError, ReadOptions, read_topology
+from ...topologies import ReadOptions, read_topology
 from ...topologies.model import DEFAULT_MSD
-from .. import searching
-from ..lists import path_json, print_paths
-from ..options import File, Json, MaxDelay, blame
-from ..output import note
-from ..reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
-from ..status import Status
+from .. import options
+from ..options import (
+    CostFromFlag,
+    DefaultDelayFlag,
+    DelayUnitFlag,
+    EncodingFlag,
+    File,
+    Json,
+    MaxDelay,
+    blame,
+    note_assumptions,
+)
+from ..output import Status, note, path_json, print_paths
 from .report import ReportFlag, check_report_path
 
 if TYPE_CHECKING:
@@ -32,17 +39,17 @@ def paths(
         str | None, typer.Option("--to", metavar="ROUTER", help="By default, every other router.")
     ] = None,
     max_delay_us: MaxDelay = None,
-    max_segments: searching.MaxSegments = DEFAULT_MSD,
-    max_cost: searching.MaxCost = None,
-    minimize: searching.Minimize = "cost",
-    front: searching.Front = False,
-    links: searching.Links = False,
+    max_segments: options.MaxSegments = DEFAULT_MSD,
+    max_cost: options.MaxCost = None,
+    minimize: options.Minimize = "cost",
+    front: options.Front = False,
+    links: options.Links = False,
     summary: Annotated[
         bool, typer.Option("--summary", help="Print only counts and times, as JSON.")
     ] = False,
-    grain_us: searching.Grain = None,
-    effort: searching.Effort = 1,
-    threads: searching.Threads = None,
+    grain_us: options.Grain = None,
+    effort: options.Effort = 1,
+    threads: options.Threads = None,
     report: ReportFlag = None,
     delay_unit: DelayUnitFlag = None,
     default_delay_us: DefaultDelayFlag = None,
@@ -65,7 +72,7 @@ def paths(
                 raise InputError(f"the path starts and ends at {quoted(source)}")
     note_assumptions(topology)
 
-    searching.load_engine()
+    options.load_engine()
     from ...controller.all_paths.batch import Request
     from ...controller.paths import PathEngine
 
@@ -84,7 +91,7 @@ def paths(
     seconds |= {"prepare": prepared - started, "solve": perf_counter() - prepared}
 
     accuracy = solution.grain_us(destination), solution.error_us(destination)
-    searching.note_grain(request.grain_us, *accuracy)
+    options.note_grain(request.grain_us, *accuracy)
     if report:
         from ...emulation.report.paths import write_paths_report
 

@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from pace6.units import format_delay, parse_bound
+from pace6.units import MAX_MSD, format_delay, parse_bound
 
-from ...topologies.model import MAX_MSD
-from .. import searching
+from .. import options
 from ..connecting import Address, CredentialsFile, connect, plain, print_json
 from ..options import Json, flag_parser
-from ..output import PATH_LEGEND, milliseconds, note, path_text, print_table
-from ..status import Status
+from ..output import PATH_LEGEND, Status, milliseconds, note, path_text, print_table
 
 if TYPE_CHECKING:
     from ...controller.client import Client
@@ -42,11 +40,11 @@ def add(
         typer.Option("--prefix", metavar="PREFIX", help="IPv6 or IPv4. May be repeated."),
     ],
     color: Annotated[int, typer.Option(min=0, metavar="N", help="0 for none.")] = 0,
-    max_cost: searching.MaxCost = None,
+    max_cost: options.MaxCost = None,
     max_segments: Annotated[
         int | None, typer.Option(min=1, max=MAX_MSD, metavar="N", help="The most SIDs.")
     ] = None,
-    minimize: searching.Minimize = "cost",
+    minimize: options.Minimize = "cost",
     margin_us: Annotated[
         int | None, typer.Option("--margin", help="Stay this far below the bound.", **_DURATION)
     ] = None,

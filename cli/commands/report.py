@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ...topologies import InputError
+from pace6.errors import InputError
+
 from ..output import note
 
 ReportFlag = Annotated[

@@ -6,20 +6,31 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pace6 import topologies
+from pace6.errors import InputError
 
 from ...emulation.host.machine import Backend
 from ...emulation.lab.addressing import Routing
 from ...emulation.lab.limits import MAX_POLICIES
-from ...topologies import InputError, ReadOptions
-from ..options import BackendChoice, File, Json, MaxDelay, RoutingChoice, blame
-from ..output import note
-from ..reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
-from ..searching import load_engine
-from ..status import Status
+from ...topologies import ReadOptions
+from ..options import (
+    BackendChoice,
+    CostFromFlag,
+    DefaultDelayFlag,
+    DelayUnitFlag,
+    EncodingFlag,
+    File,
+    Json,
+    MaxDelay,
+    RoutingChoice,
+    blame,
+    load_engine,
+    note_assumptions,
+)
+from ..output import Status, note
 from .report import ReportFlag, check_report_path
 
 if TYPE_CHECKING:
-    from ...emulation.experiment.reading import Experiment
+    from ...emulation.experiment.schema import Experiment
 
 _DEMO = Path(topologies.__file__).parent / "samples" / "europe.yaml"
 _STORY = """\
@@ -89,8 +100,8 @@ def run(
         check_report_path(report, file)
 
     from ...emulation.experiment.campaign import draw_policies
-    from ...emulation.experiment.reading import read_experiment
     from ...emulation.experiment.runner import run_experiment
+    from ...emulation.experiment.schema import read_experiment
     from ...emulation.results.directory import RunDirectory
     from ...emulation.results.journal import Journal, Outputs, new_results
     from ..progress import StageDisplay
@@ -131,7 +142,7 @@ def run(
 def _with_one_policy(
     experiment: "Experiment", source: str | None, destination: str | None, max_delay_us: int | None
 ) -> "Experiment":
-    from ...emulation.experiment.reading import make_policy
+    from ...emulation.experiment.schema import make_policy
 
     if source is None or destination is None or max_delay_us is None:
         raise InputError("--from, --to and --max-delay go together: give all three")

@@ -7,24 +7,24 @@ from typing import Annotated, Literal
 
 import typer
 
-from pace6.errors import counted
+from pace6.errors import InputError, counted
 from pace6.units import format_delay
 
-from ...topologies import (
-    InputError,
-    ReadOptions,
-    Topology,
-    random_network,
-    three_layer_network,
-    write_topology,
-)
+from ...topologies import ReadOptions, Topology, random_network, three_layer_network, write_topology
 from ...topologies.generator.three_layer import AREA_SIZE, DETOUR, REGION
 from ...topologies.reading import read_file
 from ...topologies.summary import summarize
 from ...topologies.writing import OutputFormat, format_of
-from ..options import File, Json
+from ..options import (
+    CostFromFlag,
+    DefaultDelayFlag,
+    DelayUnitFlag,
+    EncodingFlag,
+    File,
+    Json,
+    note_assumptions,
+)
 from ..output import note
-from ..reading import CostFromFlag, DefaultDelayFlag, DelayUnitFlag, EncodingFlag, note_assumptions
 
 app = typer.Typer(help="Describe, convert and generate topology files.", no_args_is_help=True)
 

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pace6.errors import InputError
 from pace6.units import format_delay
 
-from ...topologies import InputError
 from ..connecting import Address, CredentialsFile, connect, plain, print_json
 from ..options import Json
-from ..output import milliseconds, note, print_table
-from ..status import Status
+from ..output import Status, milliseconds, note, print_table
 
 if TYPE_CHECKING:
     from ...proto.v1.policy_pb2 import Check

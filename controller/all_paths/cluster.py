@@ -10,8 +10,8 @@ from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
-from ...topologies import InputError
-from ..errors import ControllerError
+from pace6.errors import ControllerError, InputError
+
 from ..paths import PathEngine
 from ..paths.area import Area
 from ..paths.workers import Workers

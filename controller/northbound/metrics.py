@@ -13,8 +13,9 @@ from prometheus_client import CollectorRegistry, MetricsHandler, ProcessCollecto
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from pace6.errors import ControllerError
+
 from ...proto.transport import Credentials
-from ..errors import ControllerError
 from ..loop import ClosedLoop
 from ..verification import Watch
 from .status import state_of

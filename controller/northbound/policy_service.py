@@ -7,13 +7,18 @@ from typing import Any
 
 import grpc
 
-from pace6.errors import nearest, quoted
+from pace6.errors import (
+    ControllerError,
+    InputError,
+    NameTakenError,
+    UnknownPolicyError,
+    nearest,
+    quoted,
+)
 from pace6.policy import MAX_POLICIES, Policy, check_together, checked
 
 from ...proto.v1 import policy_pb2 as pb
-from ...topologies import InputError
-from .. import access
-from ..errors import ControllerError, NameTakenError, UnknownPolicyError
+from .. import tls
 from ..events import MAX_BACKLOG
 from ..loop import ClosedLoop
 from ..verification import PROBES, Watch
@@ -149,7 +154,7 @@ def _offers(name: str, names: Iterable[str]) -> str:
 
 @asynccontextmanager
 async def _serving(context: Any) -> AsyncIterator[None]:
-    await access.require(context, "operator")
+    await tls.require(context, "operator")
     try:
         yield
     except (InputError, ControllerError) as error:

@@ -6,9 +6,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from pace6.errors import quoted
+from pace6.errors import InputError, quoted
 
-from ...topologies import InputError, Topology
+from ...topologies import Topology
 from .area import Area
 from .arrays import UNREACHABLE
 from .layout import router_numbers

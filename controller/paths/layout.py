@@ -6,10 +6,10 @@ from operator import itemgetter
 
 import numpy as np
 
-from pace6.errors import quoted
+from pace6.errors import InputError, quoted
 from pace6.units import MAX_AREA, MAX_COST, MAX_DELAY_US
 
-from ...topologies import InputError, Topology
+from ...topologies import Topology
 from ...topologies.model import BACKBONE
 from .area import Area
 from .arrays import HOP, Ints

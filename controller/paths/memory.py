@@ -5,7 +5,7 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
-from ...topologies import InputError
+from pace6.errors import InputError
 
 # Below this, asking the machine takes longer than filling the table.
 _SMALL_BYTES = 64 << 20

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...topologies import InputError, Topology
+from pace6.errors import InputError
+
+from ...topologies import Topology
 from .area import Area
 from .arrays import Ints
 from .best2cop import Crossing

@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...topologies import InputError
+from pace6.errors import InputError
+
 from .arrays import UNREACHABLE
 from .choosing import BY_COST, BY_DELAY, BY_SIZE, Question
 from .segments import Path, PathTable

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
-from ...topologies import InputError
+from pace6.errors import InputError
 
 MAX_THREADS = 256
 

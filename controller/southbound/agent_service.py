@@ -8,15 +8,14 @@ from typing import Any
 
 import grpc
 
+from pace6.errors import InputError
 from pace6.units import MAX_DELAY_US, parse_name
 
 from ...proto.v1 import agent_pb2 as pb
 from ...srv6.sids import MAX_ADJACENCIES
-from ...topologies import InputError
-from .. import access
+from .. import tls
 from ..loop import ClosedLoop
-from ..routers import MAX_ROUTERS
-from .sessions import Session
+from .sessions import MAX_ROUTERS, Session
 
 _MAX_INTERFACE_NAME = 15
 # These are for the stream's reader to notice.
@@ -29,7 +28,7 @@ class AgentService:
         self._routers = loop.routers
 
     async def Attach(self, messages: AsyncIterator[pb.AgentMessage], context: Any) -> None:
-        await access.require(context, "router")
+        await tls.require(context, "router")
         # Left to the first write, a refusal at that moment would send it too, and never arrive.
         with suppress(*_BROKEN_STREAM):
             await context.send_initial_metadata(())
@@ -58,7 +57,7 @@ class AgentService:
         if not state.name:
             cause = "the first message must be a RouterState with a name"
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, cause)
-        await access.require(context, "router", state.name)
+        await tls.require(context, "router", state.name)
         if not self._routers.is_stale(state.name):
             cause = f"an agent of {state.name} is attached already"
             await context.abort(grpc.StatusCode.ALREADY_EXISTS, cause)

@@ -5,10 +5,11 @@ import random
 from collections.abc import Iterable, Iterator
 from functools import cache
 
+from pace6.errors import InputError
 from pace6.policy import Policy
 
 from ...controller.paths import Path, PathEngine, Solution
-from ...topologies import InputError, Topology
+from ...topologies import Topology
 from ...topologies.model import DEFAULT_MSD
 
 # The lab measures each link some microseconds above its configured delay, and not the same in

@@ -6,19 +6,17 @@ from dataclasses import replace
 
 from pace6.checks import Check, Measured
 from pace6.policy import Policy
+from pace6.units import MAX_MSD
 
 from ...controller.paths import PathEngine
-from ...topologies.model import MAX_MSD
 from ..host.machine import Backend
 from ..lab.addressing import Packet
 from ..lab.lab import Lab, Progress
 from ..results import describing, model
-from ..results.captures import append_packets
-from ..results.environment import describe_environment
+from ..results.describing import describe_environment
+from ..results.directory import append_packets, append_samples
 from ..results.journal import Journal
-from ..results.samples import append_samples
-from .reading import Experiment
-from .schema import Change, Step, Verify, Wait
+from .schema import Change, Experiment, Step, Verify, Wait
 from .trace import Trace
 
 # A stream runs this long before a change, to warm its path up, and after the last routes.

@@ -5,7 +5,8 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import LabError
+from pace6.errors import LabError
+
 from .machine import find_program
 
 _INSTALL_SCRIPT = Path(__file__).with_name("install-packages.sh")

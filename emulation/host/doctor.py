@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import LabError
+from pace6.errors import LabError
+
 from . import apt, guest_image
 from .machine import Backend, architecture, cache_directory, choose_backend, find_program
 

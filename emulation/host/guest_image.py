@@ -10,7 +10,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from ..errors import LabError
+from pace6.errors import LabError
+
 from .apt import Unpacker
 from .machine import architecture, cache_directory
 

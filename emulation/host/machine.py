@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from ..errors import LabError
+from pace6.errors import LabError
 
 _SYSTEM_DIRECTORIES = ("/usr/local/sbin", "/usr/sbin", "/usr/bin", "/sbin", "/bin", "/usr/lib/frr")
 

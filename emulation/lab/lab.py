@@ -10,23 +10,22 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from pace6.checks import Check, Measured
+from pace6.errors import LabError
 from pace6.policy import Decision, Policy
 
+from ...controller.config import Settings
 from ...controller.daemon import Controller
 from ...controller.paths.loading import load_kernels
-from ...controller.settings import Settings
 from ...topologies import Topology
 from ...topologies.areas import locator_areas
 from ...topologies.model import DEFAULT_MSD
-from ..errors import LabError
 from ..experiment.trace import Trace
 from ..host.doctor import require_ready
 from ..host.machine import Backend, choose_backend
-from ..next_hops import ospf_next_hops
 from . import addressing
 from .addressing import Routing
 from .conditions import Conditions
-from .convergence import Convergence
+from .convergence import Convergence, ospf_next_hops
 from .rpc import LabConnection
 
 PROBES = 64

@@ -1,9 +1,9 @@
 """What a lab can emulate. Each check raises InputError."""
 
-from pace6.errors import quoted
+from pace6.errors import InputError, quoted
 from pace6.units import format_delay, parse_amount, parse_delay
 
-from ...topologies import InputError, Topology
+from ...topologies import Topology
 from ...topologies.areas import locator_areas
 from ...topologies.model import MAX_OSPF_COST
 

@@ -1,13 +1,20 @@
-"""From the engine's and the lab's objects to the records of the results. No I/O."""
+"""From the engine's and the lab's objects to the records of the results."""
 
+import platform
+import re
+import subprocess
 from collections.abc import Iterable, Sequence
+from importlib import metadata
 from typing import Any
 
 from pace6.checks import Measured, Verdict
 
 from ...controller.paths import Path, PathEngine
 from ...topologies import Topology
+from ..host.machine import Backend, architecture, find_program
+from ..lab.addressing import Routing
 from . import model
+from .model import Environment
 
 
 def network(topology: Topology) -> model.Network:
@@ -84,3 +91,25 @@ def comparison(checks: Sequence[model.Check]) -> list[model.Score]:
         )
         for strategy, routes in zip(strategies, zip(*probed, strict=True), strict=False)
     ]
+
+
+_LIBRARIES = ("pace6", "grpcio", "mininet", "numba", "numpy", "pyroute2", "scapy")
+
+
+def describe_environment(backend: Backend, routing: Routing, kernel: str) -> Environment:
+    in_qemu = backend is Backend.QEMU
+    versions = {name: metadata.version(name) for name in _LIBRARIES}
+    versions |= {"python": platform.python_version(), "iproute2": _version_of("tc", "-V")}
+    if routing is Routing.FRR:
+        versions["frr"] = _version_of("ospf6d", "--version")
+    if in_qemu:
+        versions["qemu"] = _version_of(architecture().qemu, "--version")
+    clock = "instruction-count" if in_qemu else "machine"
+    return Environment(versions=versions, machine=platform.machine(), kernel=kernel, clock=clock)
+
+
+def _version_of(program: str, flag: str) -> str:
+    command = [find_program(program) or program, flag]
+    output = subprocess.run(command, capture_output=True, text=True, errors="replace").stdout
+    number = re.search(r"\d+(\.\d+)+", output)
+    return number[0] if number else "unknown"

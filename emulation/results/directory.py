@@ -1,16 +1,25 @@
-"""A run directory: its files, and reading the results back."""
+"""A run directory: its results, every probe as CSV, captured packets, and JUnit XML."""
 
+import csv
 import json
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
+from typing import Literal
+from xml.etree import ElementTree
 
 from pydantic import ValidationError
 
+from pace6.errors import InputError
+from pace6.policy import Policy
 from pace6.source import read_source
+from pace6.units import format_delay
 
-from ...topologies import InputError
-from .model import FORMAT_VERSION, Results
-from .samples import start_samples
+from ..lab import addressing
+from ..lab.addressing import Packet
+from .model import FORMAT_VERSION, Check, Results, Strategy
 
 
 @dataclass(frozen=True)
@@ -73,3 +82,86 @@ class RunDirectory:
             field = "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in error["loc"])[1:]
             cause = error.get("ctx", {}).get("error") or error["msg"].lower()
             raise source.error(None, f"{field}: {cause}" if field else cause) from None
+
+
+_COLUMNS = ("step", "policy", "source", "destination", "path", "probe", "time_us", "delay_us")
+# A spreadsheet runs a cell that starts with one of these. The quote is among them so that taking
+# one leading quote off always gives the name back.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def start_samples(file: Path) -> None:
+    _append(file, [_COLUMNS])
+
+
+def append_samples(
+    file: Path,
+    step: int,
+    policy: Policy,
+    path: Strategy | Literal["stream"],
+    probes: Iterable[tuple[int | None, int | None]],
+) -> None:
+    """Each probe is its departure, where that was kept, and its delay unless it was lost."""
+    names = [_as_text(name) for name in (policy.name, policy.head_end, policy.endpoint)]
+    _append(file, ((step, *names, path, n, *probe) for n, probe in enumerate(probes, 1)))
+
+
+def _append(file: Path, rows: Iterable[Iterable[object]]) -> None:
+    with file.open("a", encoding="utf-8", newline="") as stream:
+        # Quoted, or a spreadsheet that splits at semicolons would start a cell inside a name.
+        csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+
+
+def _as_text(name: str) -> str:
+    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
+
+
+_LINKTYPE_RAW_IP = 101
+
+
+def append_packets(folder: Path, packets: Iterable[Packet]) -> None:
+    from scapy.utils import RawPcapWriter  # Slow to import, and most runs capture nothing.
+
+    folder.mkdir(exist_ok=True)
+    in_order = sorted(packets, key=lambda packet: (packet.link, packet.time_us))
+    for link, on_link in groupby(in_order, key=lambda packet: packet.link):
+        file = folder / f"{addressing.link_interface(link)}.pcap"
+        with RawPcapWriter(str(file), linktype=_LINKTYPE_RAW_IP, append=True) as writer:
+            writer.write_header(None)
+            for packet in on_link:
+                seconds, microseconds = divmod(packet.time_us, 10**6)
+                data = bytes.fromhex(packet.hex_bytes)
+                writer.write_packet(data, seconds, microseconds, wirelen=packet.length)
+
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def junit_xml(results: Results) -> bytes:
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(root, "testsuite", name=results.file, timestamp=results.started)
+    for check in results.checks:
+        case = ElementTree.SubElement(
+            suite, "testcase", classname=f"step {check.step}", name=check.policy
+        )
+        if check.verdict is not check.expected:
+            message = f"{check.verdict}, expected {check.expected}"
+            ElementTree.SubElement(case, "failure", message=message).text = _detail(check)
+    if results.status != "complete":
+        # Otherwise a run that stopped early would pass.
+        case = ElementTree.SubElement(suite, "testcase", classname="run", name="ends")
+        ElementTree.SubElement(case, "error", message=results.status).text = results.error
+    for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+        suite.set(attribute, str(len(list(suite.iter(tag)))))
+    suite.set("time", str(results.seconds))
+    ElementTree.indent(root)
+    return _NOT_XML.sub("\ufffd", ElementTree.tostring(root, "unicode")).encode() + b"\n"
+
+
+def _detail(check: Check) -> str:
+    parts = [f"{check.source} to {check.destination} in {format_delay(check.max_delay_us or 0)}"]
+    if measured := check.measured:
+        parts.append(f"{measured.received} of {measured.sent} probes arrived")
+        if measured.max_us is not None:
+            parts.append(f"the slowest took {format_delay(measured.max_us)}")
+    return "; ".join(parts)

@@ -11,8 +11,7 @@ from ...topologies.writing import write_file
 from ..lab.addressing import Routing
 from ..report.page import write_run_report
 from . import describing
-from .directory import RunDirectory
-from .junit import junit_xml
+from .directory import RunDirectory, junit_xml
 from .model import Results
 
 _SAVE_SECONDS = 1

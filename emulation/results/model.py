@@ -6,9 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pace6.checks import Verdict
-from pace6.errors import quoted
+from pace6.errors import InputError, quoted
 
-from ...topologies import InputError
 from ..lab.addressing import Routing
 
 FORMAT_VERSION = 1

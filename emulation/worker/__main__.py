@@ -7,8 +7,9 @@ import socket
 import subprocess
 from pathlib import Path
 
-from ..errors import LabError
-from ..relay import Relay
+from pace6.errors import LabError
+
+from ..lab.rpc import Relay
 from .processes import Processes
 from .worker import CONTROLLER_SOCKET, Worker
 

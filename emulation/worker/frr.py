@@ -8,7 +8,8 @@ from functools import cache
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from ..errors import LabError
+from pace6.errors import LabError
+
 from ..lab import addressing
 from ..lab.addressing import LinkPlan, RouterPlan
 from .namespaces import inside

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from pace6.errors import LabError
+
 from ...srv6.stamp import packets
 from ...srv6.stamp.path_probes import send_labelled
-from ..errors import LabError
 from .namespaces import inside
 from .processes import Processes
 

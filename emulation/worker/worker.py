@@ -19,13 +19,10 @@ from ..lab import addressing
 from ..lab.addressing import LinkPlan, NextHops, Packet, RouterPlan
 from . import frr
 from .capture import Capture
-from .idling import spin
 from .namespaces import enter, inside
-from .network import Network
+from .network import Network, StaticRoutes
 from .probing import Flow, Samples, Stream
-from .processes import Processes
-from .programs import Program
-from .static_routes import StaticRoutes
+from .processes import Processes, Program, spin
 
 CONTROLLER_SOCKET = Path("/run/controller.sock")
 

@@ -98,7 +98,7 @@ def test_run_needs_a_whole_policy(file, flags, message):
 def test_a_bare_machine_is_told_what_to_get_and_can_still_compute(file, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr(host, "_SYSTEM_DIRECTORIES", ())
+    monkeypatch.setattr(machine, "_SYSTEM_DIRECTORIES", ())
     doctor, demo = pace6("doctor"), pace6("demo")
     assert (doctor.status, demo.status) == (3, 3)
     assert "apt-get install --no-install-recommends frr" in doctor.out

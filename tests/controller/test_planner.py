@@ -8,7 +8,7 @@ from reference import Ospf, random_topology
 from reports import link_state, reports
 
 from pace6.controller.candidate_path import Chooser
-from pace6.controller.damping import damp
+from pace6.controller.lsdb import damp
 from pace6.controller.planner import Planner
 from pace6.policy import Policy
 from pace6.topologies import Topology

@@ -19,8 +19,8 @@ from lists import link
 from reports import reports
 
 from pace6.controller.client import Client, ControllerError, Policy
+from pace6.controller.config import Settings
 from pace6.controller.daemon import Controller
-from pace6.controller.settings import Settings
 from pace6.controller.store import Store
 from pace6.proto.transport import open_channel
 from pace6.proto.v1 import agent_pb2 as pb

@@ -1,6 +1,6 @@
 import pytest
 
-from pace6.controller.verdicts import judge
+from pace6.controller.verification import judge
 from pace6.proto.v1.agent_pb2 import Clock, ProbeSample
 
 ONE_KERNEL = Clock(identity="a"), Clock(identity="a")

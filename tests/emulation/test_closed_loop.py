@@ -14,12 +14,12 @@ from agents import eventually
 from command import COMMAND
 
 from pace6.controller.client import Client, ControllerError, Policy
-from pace6.emulation.experiment.reading import read_experiment
+from pace6.emulation.experiment.schema import read_experiment
 from pace6.emulation.host.machine import Backend
 from pace6.emulation.lab import addressing
 from pace6.emulation.lab.conditions import Conditions
 from pace6.emulation.lab.lab import Lab
-from pace6.emulation.results.captures import append_packets
+from pace6.emulation.results.directory import append_packets
 
 pytestmark = pytest.mark.lab
 

@@ -1,8 +1,8 @@
 import pytest
 from reports import link_state, reports
 
-from pace6.emulation.errors import LabError
 from pace6.emulation.lab.convergence import Convergence
+from pace6.errors import LabError
 from pace6.topologies import Link, Topology
 
 PAIR = Topology.from_links([Link(("A", "B"), (5, 5), (1, 1))] * 2)

@@ -1,7 +1,6 @@
 import pytest
 
-from pace6.emulation.experiment.reading import read_experiment
-from pace6.emulation.experiment.schema import Verify, Wait
+from pace6.emulation.experiment.schema import Verify, Wait, read_experiment
 from pace6.emulation.lab.conditions import Conditions
 from pace6.topologies import InputError
 

@@ -13,8 +13,8 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 
 from pace6.checks import Measured
 from pace6.emulation.lab import addressing
+from pace6.emulation.lab.convergence import ospf_next_hops
 from pace6.emulation.lab.lab import PROBES
-from pace6.emulation.next_hops import ospf_next_hops
 
 pytestmark = pytest.mark.lab
 

@@ -5,7 +5,7 @@ import pytest
 from reference import Ospf, random_topology
 
 from pace6.emulation.lab import addressing
-from pace6.emulation.next_hops import ospf_next_hops
+from pace6.emulation.lab.convergence import ospf_next_hops
 
 
 @pytest.mark.parametrize("seed", range(30))

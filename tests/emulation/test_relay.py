@@ -2,7 +2,7 @@ import random
 import socket
 import threading
 
-from pace6.emulation.relay import Relay
+from pace6.emulation.lab.rpc import Relay
 
 
 def listen(path):

@@ -8,10 +8,9 @@ from xml.etree import ElementTree
 import pytest
 from command import pace6
 
-from pace6.emulation.errors import LabError
-from pace6.emulation.results.directory import RunDirectory
+from pace6.emulation.results.directory import RunDirectory, append_samples
 from pace6.emulation.results.journal import Journal, Outputs
-from pace6.emulation.results.samples import append_samples
+from pace6.errors import LabError
 from pace6.policy import Policy
 
 RECORDED = RunDirectory(Path(__file__).with_name("recorded"))

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from pace6.emulation.next_hops import ospf_next_hops
+from pace6.emulation.lab.convergence import ospf_next_hops
 from pace6.topologies import InputError
 
 pytestmark = pytest.mark.lab

@@ -5,7 +5,7 @@ import jsonschema
 import pytest
 import yaml
 
-from pace6.emulation.experiment.reading import read_experiment
+from pace6.emulation.experiment.schema import read_experiment
 from pace6.topologies import Link, Position, read_topology
 from pace6.yaml_document import Schema
 

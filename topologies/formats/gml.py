@@ -9,8 +9,7 @@ from functools import partial
 from html import unescape
 
 from pace6.errors import InputError, quoted
-from pace6.limits import MAX_DEPTH
-from pace6.source import Source
+from pace6.source import MAX_DEPTH, Source
 
 from ..draft import Blame, Draft
 from .vocabulary import graph_edge, graph_node

@@ -9,8 +9,7 @@ from math import isclose
 from typing import Any
 
 from pace6.errors import InputError, quoted
-from pace6.limits import MAX_DEPTH
-from pace6.source import Source
+from pace6.source import MAX_DEPTH, Source
 
 from ..draft import Blame, Draft
 from ..geography import great_circle_km

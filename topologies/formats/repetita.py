@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from pace6.errors import counted
-from pace6.limits import MAX_LINES
-from pace6.source import Source
+from pace6.source import MAX_LINES, Source
 from pace6.units import parse_whole
 
 from ..draft import Blame, Draft, Field, Node

@@ -7,13 +7,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pace6.errors import InputError, quoted
-from pace6.units import DELAY_UNITS, parse_number, parse_whole
+from pace6.units import DELAY_UNITS, MAX_MSD, parse_number, parse_whole
 
 from ..draft import Blame, Edge, Field, Node
 from ..geography import Position
 from ..inference.costs import CAPACITY_UNIT
 from ..inference.delays import KM_PER_UNIT
-from ..model import MAX_MSD
 
 ENDS = ("source", "target")
 _REVERSE = "reverse "

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 from xml.parsers import expat
 
-from pace6.limits import MAX_DEPTH
-from pace6.source import Source
+from pace6.source import MAX_DEPTH, Source
 
 
 @dataclass(slots=True)

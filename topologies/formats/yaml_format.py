@@ -5,24 +5,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, fields, model_validator
+from pydantic import fields, model_validator
 
-from pace6.errors import InputError, quoted
-from pace6.units import parse_name, parse_whole
-from pace6.yaml_document import Document, Schema, only_version, scalar
+from pace6.errors import InputError
+from pace6.units import MAX_MSD, parse_whole
+from pace6.yaml_document import Document, Ends, Flag, Name, Schema, only_version, scalar
 
 from ..draft import Draft, Edge, Field, Node
 from ..geography import Position
 from ..inference.names import case_assumptions
-from ..model import MAX_MSD, Topology
+from ..model import Topology
 from .vocabulary import parse_degrees
 from .yaml_writer import FORMAT_VERSION
-
-
-def _parse_flag(text: str) -> bool:
-    if text.lower() not in ("true", "false"):
-        raise InputError(f"expected true or false, not {quoted(text)}")
-    return text.lower() == "true"
 
 
 def _parse_given(text: str) -> str:
@@ -31,15 +25,6 @@ def _parse_given(text: str) -> str:
     return text
 
 
-def _two_routers(value: object) -> object:
-    if not isinstance(value, list) or len(value) != 2:
-        raise InputError("expected two routers, such as [Paris, Geneva]")
-    return value
-
-
-Name = Annotated[str, scalar(parse_name)]
-Ends = Annotated[tuple[Name, Name], BeforeValidator(_two_routers)]
-Flag = Annotated[bool, scalar(_parse_flag)]
 _Text = Annotated[str | None, scalar(_parse_given)]
 # One error is shown, and collecting a million would take long.
 _FAIL_FAST = fields.Field(fail_fast=True)
