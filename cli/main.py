@@ -12,14 +12,19 @@ import typer
 from pace6.errors import ControllerError, InputError, LabError
 
 from .commands import (
+    agent,
     all_paths,
+    certs,
     controller,
+    demo,
     doctor,
     encode,
+    events,
     lab,
     paths,
     policy,
     report,
+    routers,
     run,
     topology,
     verify,
@@ -36,11 +41,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.demo, run.run, paths.paths, all_paths.all_paths, encode.encode, doctor.doctor):
+for command in (demo.demo, run.run, paths.paths, all_paths.all_paths, encode.encode, doctor.doctor):
     app.command()(command)
-for command in (report.report, controller.controller, controller.agent, controller.certs):
+for command in (report.report, controller.controller, agent.agent, certs.certs):
     app.command()(command)
-for command in (verify.verify, verify.routers, verify.events):
+for command in (verify.verify, routers.routers, events.events):
     app.command()(command)
 for name, group in (("topology", topology), ("lab", lab), ("policy", policy)):
     app.add_typer(group.app, name=name)

@@ -1,5 +1,9 @@
 """Arguments that several commands take, and the notes that go with them."""
 
+import logging
+import os
+import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -160,3 +164,15 @@ def note_grain(asked_us: int, grain_us: int, error_us: int) -> None:
             f"{cause}With a grain of {format_delay(grain_us)}, a cheaper list may be missed if it "
             f"is within {format_delay(error_us)} of the delay bound. The delays shown are exact."
         )
+
+
+def become_a_service() -> None:
+    """For the commands that run until SIGTERM."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    # The journal adds the time itself.
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    logging.basicConfig(level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s")
+
+
+Configuration = Annotated[Path, typer.Argument(metavar="FILE", help="Its settings, in YAML.")]
+CheckOnly = Annotated[bool, typer.Option("--check", help="Only check the file.")]

@@ -1,11 +1,10 @@
-"""`pace6 run` and `pace6 demo`: deploy policies in a lab and verify them with packets."""
+"""`pace6 run`: deploy policies in a lab and verify them with packets."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pace6 import topologies
 from pace6.errors import InputError
 
 from ...emulation.host.machine import Backend
@@ -31,21 +30,6 @@ from .report import ReportFlag, check_report_path
 
 if TYPE_CHECKING:
     from ...emulation.experiment.schema import Experiment
-
-_DEMO = Path(topologies.__file__).parent / "samples" / "europe.yaml"
-_STORY = """\
-Ten routers in three OSPF areas. From Frankfurt to Vienna the IGP's path is cheap
-but slow, and the fastest path is dear. For each bound, pace6 installs the
-cheapest path that meets it. The network is in {}
-"""
-
-
-def demo(
-    report: ReportFlag = None, backend: BackendChoice = Backend.AUTO, as_json: Json = False
-) -> None:
-    """Deploy and verify four policies on a sample network of European cities."""
-    note(_STORY.format(_DEMO))
-    run(_DEMO, report=report, backend=backend, as_json=as_json)
 
 
 def run(

@@ -1,8 +1,6 @@
-"""`pace6 verify`, `pace6 routers` and `pace6 events`: questions to a running controller."""
+"""`pace6 verify`: have a running controller probe its policies now."""
 
-import json
 from collections.abc import Sequence
-from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,7 +10,7 @@ from pace6.units import format_delay
 
 from ..connecting import Address, CredentialsFile, connect, plain, print_json
 from ..options import Json
-from ..output import Status, milliseconds, note, print_table
+from ..output import Status, milliseconds, print_table
 
 if TYPE_CHECKING:
     from ...proto.v1.policy_pb2 import Check
@@ -74,46 +72,3 @@ def _print_checks(checks: "Sequence[Check]") -> None:
         if check.detail:
             print(f"{check.policy}: {check.detail}")
     print("\nDelays are in ms, of the slowest probe. All but the round trip are one-way.")
-
-
-def routers(
-    address: Address = None, credentials: CredentialsFile = None, as_json: Json = False
-) -> None:
-    """List the routers of a running controller, and their measured links."""
-    with connect(address, credentials) as client:
-        statuses = client.routers()
-    if as_json:
-        print_json("routers", statuses)
-        return
-    rows = []
-    for router in statuses:
-        own = (router.name, "stale" if router.stale else "attached")
-        rows += [
-            (
-                *own,
-                k.interface,
-                k.neighbor or "(no report)",
-                str(k.area),
-                str(k.cost),
-                milliseconds(k.delay_us),
-            )
-            for k in router.links
-        ] or [(*own, *"-----")]
-    header = ("router", "agent", "interface", "neighbor", "area", "cost", "delay ms")
-    if rows:
-        print_table(header, rows, header[4:])
-    else:
-        note("No agent has attached.")
-
-
-def events(
-    address: Address = None,
-    credentials: CredentialsFile = None,
-    as_lines: Annotated[bool, typer.Option("--jsonl", help="One JSON object a line.")] = False,
-) -> None:
-    """Follow what happens in a running controller, until Ctrl-C."""
-    with connect(address, credentials) as client:
-        for event in client.events():
-            time = datetime.fromtimestamp(event.time_ns / 1e9).isoformat(" ", "milliseconds")
-            text = "  ".join((time, event.kind, event.subject, event.detail)).rstrip()
-            print(json.dumps(plain(event)) if as_lines else text, flush=True)
