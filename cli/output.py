@@ -35,19 +35,6 @@ def path_text(source: str, segments: Iterable[tuple[bool, str]]) -> str:
     return " ".join([source, *(f"{'>' if is_node else '=>'} {to}" for is_node, to in segments)])
 
 
-def segments_json(path: "Path") -> list[dict[str, Any]]:
-    return [
-        {
-            "type": "node" if segment.link is None else "adjacency",
-            "from": segment.source,
-            "to": segment.target,
-            "delay_us": segment.delay_us,
-            "cost": segment.cost,
-        }
-        for segment in path.segments
-    ]
-
-
 def print_table(
     header: Sequence[str], rows: Sequence[Sequence[str]], numeric: Container[str]
 ) -> None:
@@ -73,7 +60,7 @@ if TYPE_CHECKING:
 
 
 def path_json(path: "Path", engine: "PathEngine | None") -> dict[str, Any]:
-    segments = segments_json(path)
+    segments = [segment.to_dict() for segment in path.segments]
     if engine:
         for entry, segment in zip(segments, path.segments, strict=True):
             entry["links"] = [

@@ -1,21 +1,35 @@
 """Segment lists for policies, in one link state. No I/O."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from pace6.policy import Decision, Policy
+from pace6.policy import Policy
 from pace6.units import MAX_MSD
 
 from ..proto.v1.agent_pb2 import Route
 from ..srv6.sids import SIDS_PER_CONTAINER, encode_sids
 from .lsdb import LinkState
 from .paths import Path, PathEngine, Segment, Solution
-from .paths.forwarding import weigh_node_segments
+from .paths.engine import weigh_node_segments
 
 Leg = tuple[str, str, str | None]
 """A segment's two routers, and an adjacency's End.X SID, which outlasts its link's position."""
 Weights = tuple[int, int]
 """A delay and a cost."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Delays here are sums of measured link delays."""
+
+    policy: Policy
+    path: "Path | None" = None
+    """The best list within the bounds and the head-end's MSD, or None if there is none."""
+    sids: tuple[str, ...] = ()
+    igp_path: "Path | None" = None
+    lowest_delay_us: int | None = None
+    """Of any list within the limit on SIDs. None if the endpoint cannot be reached."""
 
 
 class Choice(NamedTuple):
@@ -131,7 +145,7 @@ class Chooser:
         legs = set[Leg]().union(*(choice.legs for choice in choices.values()))
         nodes = [leg for leg in legs if not leg[2]]
         found = weigh_node_segments(
-            self.engine._network, [leg[0] for leg in nodes], [leg[1] for leg in nodes]
+            self.engine, [leg[0] for leg in nodes], [leg[1] for leg in nodes]
         )
         weights = dict(zip(nodes, found, strict=True))
         for source, target, sid in legs:

@@ -17,11 +17,12 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from pace6.errors import ControllerError
-from pace6.policy import Decision, Policy, check_together, checked
+from pace6.policy import Policy, check_together, checked
 
 from ..proto.transport import server_options, socket_address
 from ..proto.v1.agent_pb2_grpc import add_AgentServiceServicer_to_server
 from ..proto.v1.policy_pb2_grpc import add_PolicyServiceServicer_to_server
+from .candidate_path import Decision
 from .config import Settings
 from .loop import ClosedLoop
 from .lsdb import LinkState

@@ -15,6 +15,7 @@ from pace6.policy import Policy
 from ..proto.v1.agent_pb2 import RouterState
 from .candidate_path import Choice, Chooser, is_within_bounds
 from .lsdb import LinkState
+from .paths.engine import thread_pool
 
 # Head-ends searched in one step, for each thread. News waits for the step to end, so steps that
 # are not urgent are short.
@@ -101,7 +102,7 @@ class Planner:
 
     def step(self, now: float) -> list[Outcome]:
         """Do some of the most pressing work."""
-        workers = self.chooser.engine._network.workers
+        workers = thread_pool(self.chooser.engine)
         if self._urgent:
             head_ends = list(islice(self._urgent, _URGENT_STEP * workers.available))
             jobs = [self._urgent.pop(head_end) for head_end in head_ends]

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from enum import StrEnum
 from statistics import median_high
 
-from pace6.policy import Decision
-
 
 class Verdict(StrEnum):
     MET = "met"
@@ -56,18 +54,3 @@ class Measured:
         if (self.max_us or 0) > bound_us:
             return Verdict.VIOLATED
         return Verdict.MET if self.received == self.sent else Verdict.LOST
-
-
-@dataclass(frozen=True)
-class Check:
-    decision: Decision
-    measured: Measured | None
-    """Through the policy's route. None if the policy has none."""
-    igp_measured: Measured | None
-    """Between the same two hosts, unsteered. None if the IGP has no route."""
-
-    @property
-    def verdict(self) -> Verdict:
-        if self.measured is None:
-            return Verdict.INFEASIBLE
-        return self.measured.verdict(self.decision.policy.max_delay_us)

@@ -4,13 +4,10 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from ipaddress import ip_network
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pace6.errors import InputError, quoted
 from pace6.units import MAX_MSD, format_delay, parse_name
-
-if TYPE_CHECKING:
-    from pace6.controller.paths import Objective, Path
 
 MAX_POLICIES = 50_000
 MAX_PREFIXES = 1000
@@ -33,7 +30,7 @@ class Policy:
     max_cost: int | None = None
     max_segments: int | None = None
     """The most SIDs before compression. The head-end's MSD always applies."""
-    minimize: "Objective" = "cost"
+    minimize: Literal["cost", "delay", "segments"] = "cost"
     margin_us: int = 0
     """Lists are chosen this far below `max_delay_us`."""
     fallback: Literal["igp", "drop"] = "igp"
@@ -44,19 +41,6 @@ class Policy:
     @property
     def planned_delay_us(self) -> int:
         return self.max_delay_us - self.margin_us
-
-
-@dataclass(frozen=True)
-class Decision:
-    """Delays here are sums of measured link delays."""
-
-    policy: Policy
-    path: "Path | None" = None
-    """The best list within the bounds and the head-end's MSD, or None if there is none."""
-    sids: tuple[str, ...] = ()
-    igp_path: "Path | None" = None
-    lowest_delay_us: int | None = None
-    """Of any list within the limit on SIDs. None if the endpoint cannot be reached."""
 
 
 def checked(policy: Policy) -> Policy:

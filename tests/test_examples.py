@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-PACKAGES = [import_module(f"pace6.{name}") for name in ("topologies", "srv6", "controller")]
+PACKAGES = [import_module(f"pace6{name}") for name in ("", ".topologies", ".srv6", ".controller")]
 MODULES = [
     import_module(module.name)
     for package in PACKAGES

@@ -11,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
+    "pace6": set(),
     "proto": set(),
     "topologies": set(),
     "srv6": {"proto"},
@@ -22,7 +23,7 @@ SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools
 
 
 def package_of(file):
-    return ".".join(("pace6", *file.parent.relative_to(ROOT).parts))
+    return ".".join(("pace6", *file.parent.relative_to(ROOT).parts)).replace("pace6.pace6", "pace6")
 
 
 def imports(file):
@@ -36,8 +37,10 @@ def imports(file):
 
 
 def own_imports(folder):
+    """All but those of the shared modules in `pace6/`, which every folder may import."""
     found = [(file, name) for file in (ROOT / folder).rglob("*.py") for name in imports(file)]
-    return [(file, name) for file, name in found if name.startswith("pace6.")]
+    folders = tuple(f"pace6.{top}." for top in MAY_IMPORT)
+    return [(file, name) for file, name in found if f"{name}.".startswith(folders)]
 
 
 def test_every_folder_has_a_rule_and_every_package_is_shipped():

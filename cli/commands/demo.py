@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from pace6 import topologies
-
+from ... import topologies
 from ...emulation.host.machine import Backend
 from ..options import (
     BackendChoice,

@@ -117,14 +117,5 @@ def router_statuses(loop: ClosedLoop) -> list[pb.RouterStatus]:
 
 
 def _segment_list(path: Path, sids: tuple[str, ...]) -> pb.SegmentList:
-    segments = [
-        pb.Segment(
-            type="node" if segment.link is None else "adjacency",
-            to=segment.target,
-            delay_us=segment.delay_us,
-            cost=segment.cost,
-            **{"from": segment.source},
-        )
-        for segment in path.segments
-    ]
+    segments = [pb.Segment(**segment.to_dict()) for segment in path.segments]
     return pb.SegmentList(delay_us=path.delay_us, cost=path.cost, segments=segments, sids=sids)

@@ -140,6 +140,18 @@ class PathEngine:
         return forwarding.expand(self._network, segment)
 
 
+def weigh_node_segments(
+    engine: PathEngine, sources: Sequence[str], targets: Sequence[str]
+) -> list[tuple[int, int] | None]:
+    """The delay and cost of each node segment, or None for one that does not arrive."""
+    return forwarding.weigh_node_segments(engine._network, sources, targets)
+
+
+def thread_pool(engine: PathEngine) -> Workers:
+    """For running several searches at once, on the threads that the engine was given."""
+    return engine._network.workers
+
+
 def _check_range(name: str, value: Any, most: int) -> None:
     if not hasattr(value, "__index__") or not 1 <= value <= most:
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")

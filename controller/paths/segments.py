@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, starmap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .arrays import NONE, Ints, Records
 
@@ -18,6 +18,16 @@ class Segment:
     cost: int
     link: int | None = None
     """For an adjacency segment, the link's position in the topology's links."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The segment as it appears in JSON, in results and in the gRPC API.
+
+        >>> Segment("A", "B", delay_us=4100, cost=2).to_dict()
+        {'type': 'node', 'from': 'A', 'to': 'B', 'delay_us': 4100, 'cost': 2}
+        """
+        kind = "node" if self.link is None else "adjacency"
+        ends = {"from": self.source, "to": self.target}
+        return {"type": kind, **ends, "delay_us": self.delay_us, "cost": self.cost}
 
 
 @dataclass(frozen=True, slots=True)

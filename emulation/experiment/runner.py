@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from pace6.checks import Check, Measured
+from pace6.checks import Measured
 from pace6.policy import Policy
 from pace6.units import MAX_MSD
 
 from ...controller.paths import PathEngine
 from ..host.machine import Backend
 from ..lab.addressing import Packet
-from ..lab.lab import Lab, Progress
+from ..lab.lab import Check, Lab, Progress
 from ..results import describing, model
 from ..results.describing import describe_environment
 from ..results.directory import append_packets, append_samples

@@ -4,15 +4,16 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from pace6.checks import Check, Measured
+from pace6.checks import Measured, Verdict
 from pace6.errors import LabError
-from pace6.policy import Decision, Policy
+from pace6.policy import Policy
 
+from ...controller.candidate_path import Decision
 from ...controller.config import Settings
 from ...controller.daemon import Controller
 from ...controller.paths.loading import load_kernels
@@ -42,6 +43,21 @@ class LinkDelay(NamedTuple):
     target: str
     configured_us: int
     measured_us: int
+
+
+@dataclass(frozen=True)
+class Check:
+    decision: Decision
+    measured: Measured | None
+    """Through the policy's route. None if the policy has none."""
+    igp_measured: Measured | None
+    """Between the same two hosts, unsteered. None if the IGP has no route."""
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.measured is None:
+            return Verdict.INFEASIBLE
+        return self.measured.verdict(self.decision.policy.max_delay_us)
 
 
 class Lab:

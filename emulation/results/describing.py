@@ -31,16 +31,7 @@ def route(
 ) -> model.Route:
     if path is None:
         return model.Route(verdict=Verdict.INFEASIBLE)
-    segments = [
-        model.Segment(
-            type="node" if segment.link is None else "adjacency",
-            source=segment.source,
-            target=segment.target,
-            delay_us=segment.delay_us,
-            cost=segment.cost,
-        )
-        for segment in path.segments
-    ]
+    segments = [model.Segment(**segment.to_dict()) for segment in path.segments]
     hops = [
         (hop.source, hop.target)
         for segment in path.segments

@@ -7,13 +7,15 @@ import select
 import socket
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from typing import NamedTuple
 
 from pace6.errors import LabError
 
+from ...srv6.kernel.netlink import Kernel
 from ...srv6.stamp import packets
-from ...srv6.stamp.path_probes import send_labelled
+from ...srv6.stamp.path_probes import probe_path, send_labelled
+from ..lab import addressing
 from .namespaces import inside
 from .processes import Processes
 
@@ -30,6 +32,25 @@ class Flow(NamedTuple):
     source: str
     target: str
     address: str
+
+
+def probe(
+    source: str, head_end: str | None, target: str, address: str, count: int, timeout_seconds: float
+) -> list[int | None]:
+    """Each probe's delay in nanoseconds from the node `source` to `address` on `target`."""
+    with ExitStack() as stack:
+        with inside(source):
+            sender = stack.enter_context(packets.open_socket())
+        with inside(target):
+            receiver = stack.enter_context(packets.open_socket(address))
+        if head_end is None:
+            return probe_path(sender, receiver, count, timeout_seconds, lambda: None)
+        # A seg6 route keeps the next hop of its first packet for all flows, until routes
+        # change. Written anew it chooses again, so probes try each branch that it may keep.
+        stack.enter_context(inside(head_end))
+        kernel = stack.enter_context(closing(Kernel(addressing.SID_INTERFACE)))
+        rewrite = stack.enter_context(kernel.rewriting(f"{address}/128"))
+        return probe_path(sender, receiver, count, timeout_seconds, rewrite)
 
 
 class Stream:

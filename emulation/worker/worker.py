@@ -4,24 +4,21 @@ import itertools
 import os
 import subprocess
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...srv6.agent import Agent
 from ...srv6.config import AgentConfig, ConfiguredLink
-from ...srv6.kernel.netlink import Kernel
 from ...srv6.sids import Locator
-from ...srv6.stamp import packets
-from ...srv6.stamp.path_probes import probe_path
 from ..lab import addressing
 from ..lab.addressing import LinkPlan, NextHops, Packet, RouterPlan
 from . import frr
 from .capture import Capture
 from .namespaces import enter, inside
 from .network import Network, StaticRoutes
-from .probing import Flow, Samples, Stream
+from .probing import Flow, Samples, Stream, probe
 from .processes import Processes, Program, spin
 
 CONTROLLER_SOCKET = Path("/run/controller.sock")
@@ -118,19 +115,7 @@ class Worker:
         count: int,
         timeout_seconds: float,
     ) -> list[int | None]:
-        with ExitStack() as stack:
-            with inside(source):
-                sender = stack.enter_context(packets.open_socket())
-            with inside(target):
-                receiver = stack.enter_context(packets.open_socket(address))
-            if head_end is None:
-                return probe_path(sender, receiver, count, timeout_seconds, lambda: None)
-            # A seg6 route keeps the next hop of its first packet for all flows, until routes
-            # change. Written anew it chooses again, so probes try each branch that it may keep.
-            stack.enter_context(inside(head_end))
-            kernel = stack.enter_context(closing(Kernel(addressing.SID_INTERFACE)))
-            rewrite = stack.enter_context(kernel.rewriting(f"{address}/128"))
-            return probe_path(sender, receiver, count, timeout_seconds, rewrite)
+        return probe(source, head_end, target, address, count, timeout_seconds)
 
     def start_stream(self, flows: list[list[str]]) -> None:
         self._stream = Stream([Flow(*fields) for fields in flows], self._processes)

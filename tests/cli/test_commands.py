@@ -1,6 +1,8 @@
 import pytest
 from command import pace6
 
+from pace6.emulation.host import machine
+
 TRIANGLE = """\
 links:
   - {ends: [Frankfurt, Budapest], delay: 4.1ms, cost: 2}

@@ -1,7 +1,9 @@
 import pytest
 
-from pace6.checks import Check, Measured
-from pace6.policy import Decision, Policy
+from pace6.checks import Measured
+from pace6.controller.candidate_path import Decision
+from pace6.emulation.lab.lab import Check
+from pace6.policy import Policy
 
 
 @pytest.mark.parametrize(

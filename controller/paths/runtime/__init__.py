@@ -1,0 +1,1 @@
+"""What the kernels run on: compilation, threads, memory and arrays."""
