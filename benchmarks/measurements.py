@@ -16,8 +16,7 @@ from samcra import Samcra
 from pace6.controller.all_paths.batch import Batch, Request
 from pace6.controller.paths import PathEngine
 from pace6.topologies import Topology, three_layer_network, write_topology
-from pace6.topologies.model import DEFAULT_MSD
-from pace6.units import MAX_MSD
+from pace6.units import DEFAULT_MSD, MAX_MSD
 
 Row = dict[str, float]
 

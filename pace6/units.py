@@ -14,6 +14,7 @@ MAX_DELAY_US = 1000 * 10**6
 MAX_COST = 2**32 - 1
 MAX_AREA = 2**32 - 1
 MAX_NAME_LENGTH = 200
+DEFAULT_MSD = 10
 MAX_MSD = 32
 """The highest maximum SID depth, and so the most segments in a list."""
 

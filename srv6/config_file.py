@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import Field
 
 from pace6.errors import InputError, quoted
-from pace6.units import MAX_COST, MAX_MSD, parse_area
+from pace6.units import DEFAULT_MSD, MAX_COST, MAX_MSD, parse_area
 from pace6.yaml_document import (
     Duration,
     FilePath,
@@ -22,7 +22,6 @@ from pace6.yaml_document import (
 )
 
 from ..proto.transport import parse_address, read_credentials
-from ..topologies.model import DEFAULT_MSD
 from .config import AgentConfig, ConfiguredLink
 from .sids import MAX_ADJACENCIES, Locator
 

@@ -11,7 +11,6 @@ from pace6.units import canonical
 from .geography import Position
 
 BACKBONE = 0
-DEFAULT_MSD = 10
 MAX_OSPF_COST = 65535
 
 

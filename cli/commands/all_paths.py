@@ -8,9 +8,9 @@ from typing import Annotated, BinaryIO
 import typer
 
 from pace6.errors import InputError, counted
+from pace6.units import DEFAULT_MSD
 
 from ...topologies import ReadOptions, read_topology
-from ...topologies.model import DEFAULT_MSD
 from .. import options
 from ..options import (
     CostFromFlag,

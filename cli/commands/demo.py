@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from ... import topologies
+from pace6 import topologies
+
 from ...emulation.host.machine import Backend
 from ..options import (
     BackendChoice,

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pace6.errors import InputError, counted, quoted
-from pace6.units import format_delay
+from pace6.units import DEFAULT_MSD, format_delay
 
 from ...topologies import ReadOptions, read_topology
-from ...topologies.model import DEFAULT_MSD
 from .. import options
 from ..options import (
     CostFromFlag,

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from pace6.errors import InputError
-from pace6.units import MAX_DELAY_US, MAX_MSD
+from pace6.units import DEFAULT_MSD, MAX_DELAY_US, MAX_MSD
 
 from ...topologies import Topology, areas, from_networkx
-from ...topologies.model import DEFAULT_MSD
 from . import forwarding
 from .best2cop import Limits
 from .network import Network

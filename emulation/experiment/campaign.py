@@ -7,10 +7,10 @@ from functools import cache
 
 from pace6.errors import InputError
 from pace6.policy import Policy
+from pace6.units import DEFAULT_MSD
 
 from ...controller.paths import Path, PathEngine, Solution
 from ...topologies import Topology
-from ...topologies.model import DEFAULT_MSD
 
 # The lab measures each link some microseconds above its configured delay, and not the same in
 # each run. A bound this far from every point of the front gets the same list all the same,

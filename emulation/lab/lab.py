@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 from pace6.checks import Measured, Verdict
 from pace6.errors import LabError
 from pace6.policy import Policy
+from pace6.units import DEFAULT_MSD
 
 from ...controller.candidate_path import Decision
 from ...controller.config import Settings
@@ -19,7 +20,6 @@ from ...controller.daemon import Controller
 from ...controller.paths.loading import load_kernels
 from ...topologies import Topology
 from ...topologies.areas import locator_areas
-from ...topologies.model import DEFAULT_MSD
 from ..experiment.trace import Trace
 from ..host.doctor import require_ready
 from ..host.machine import Backend, choose_backend

@@ -91,7 +91,11 @@ def property_names(schema):
 
 def test_the_json_schema_has_the_keys_that_the_readers_have():
     jsonschema.Draft202012Validator.check_schema(SCHEMA)
-    models = [model for model in Schema.__subclasses__() if ".controller." not in model.__module__]
+    models = [
+        m
+        for m in Schema.__subclasses__()
+        if m.__module__.split(".")[1] in ("topologies", "emulation")
+    ]
     fields = [item for model in models for item in model.model_fields.items()]
     assert set(property_names(SCHEMA)) == {field.alias or name for name, field in fields}
 
