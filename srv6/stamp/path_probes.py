@@ -4,9 +4,10 @@ import select
 import socket
 import struct
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from ipaddress import IPv6Address
+from typing import Generic, TypeVar
 
 from scapy.utils import checksum
 
@@ -14,14 +15,126 @@ from ...proto.v1.agent_pb2 import ProbeSample
 from ..kernel.route_messages import routing_header
 from . import packets
 
+MAX_PROBES = 256
+MAX_TIMEOUT_MS = 10_000
 WARM_UP_PROBES = 2
 SPACING_SECONDS = 0.001
 
+_FLOW_LABELS = 0xFFFF
+_HOP_LIMIT = 64
 _IPV6_FLOWINFO = 11
 _SO_TIMESTAMPING = 37
 # SOF_TIMESTAMPING_TX_SCHED, _SOFTWARE and _OPT_TSONLY: the time at which a packet is handed to
 # its interface. A time taken before the system call would count any wait for the CPU as delay.
 _STAMP_DEPARTURES = 1 << 8 | 1 << 4 | 1 << 11
+
+_Delay = TypeVar("_Delay")
+
+
+class PathProber(Generic[_Delay]):
+    """Sends numbered probes at a set pace, and matches each with the first packet to answer it.
+
+    `send(sequence, flow_label)` sends a probe and returns its departure in nanoseconds. If it
+    raises OSError the probe is lost, as the traffic would be. For a packet that arrives on one of
+    `receivers`, `read_sequence(arrival)` says which probe it is or answers, and
+    `read_delay(arrival, departure_ns)` what that probe measured.
+    """
+
+    def __init__(
+        self,
+        send: Callable[[int, int], int],
+        receivers: Iterable[socket.socket],
+        read_sequence: Callable[[packets.Arrival], int],
+        read_delay: Callable[[packets.Arrival, int], _Delay],
+    ) -> None:
+        self._send = send
+        self._read_sequence = read_sequence
+        self._read_delay = read_delay
+        self._departures_ns: dict[int, int] = {}
+        self._delays: dict[int, _Delay] = {}
+        # When each unanswered probe left, on a clock that is never stepped.
+        self._awaited: dict[int, float] = {}
+        self._receivers = {receiver.fileno(): receiver for receiver in receivers}
+        self._poller = select.epoll()
+        for descriptor in self._receivers:
+            self._poller.register(descriptor, select.EPOLLIN)
+
+    def close(self) -> None:
+        self._poller.close()
+
+    def run(
+        self,
+        sequences: Iterable[int],
+        interval_seconds: float,
+        *,
+        catch_up: bool = False,
+        stop: socket.socket | None = None,
+    ) -> None:
+        """Send a probe for each number, or until `stop` is readable. `collect` gives the results.
+
+        Probes are at least the interval apart. With `catch_up` they are so on average: those that
+        follow a late one leave sooner.
+        """
+        if stop:
+            self._poller.register(stop, select.EPOLLIN)
+        due = time.monotonic()
+        for sequence in sequences:
+            self._send_probe(sequence)
+            due = (due if catch_up else time.monotonic()) + interval_seconds
+            is_stopped = self._receive(due)
+            while not is_stopped and time.monotonic() < due:
+                is_stopped = self._receive(due)
+            if is_stopped:
+                break
+        if stop:
+            self._poller.unregister(stop)
+
+    def collect(self, timeout_seconds: float) -> list[tuple[int, _Delay | None]]:
+        """The departure and the delay of each probe since the last call, in the order sent.
+
+        A probe is lost, and its delay None, if it is still missing this long after it left.
+        """
+        while missing := len(self._awaited):
+            deadline = next(reversed(self._awaited.values())) + timeout_seconds
+            self._receive(deadline)
+            # Past the deadline, go on only to read what came while we waited for the CPU.
+            if time.monotonic() >= deadline and len(self._awaited) == missing:
+                break
+        samples = [(sent_ns, self._delays.get(n)) for n, sent_ns in self._departures_ns.items()]
+        self._departures_ns, self._delays, self._awaited = {}, {}, {}
+        return samples
+
+    def _send_probe(self, sequence: int) -> None:
+        # Different flow labels spread the probes over ECMP branches. Label 0 would mean none.
+        flow_label = 1 + (sequence - 1) % _FLOW_LABELS
+        try:
+            self._departures_ns[sequence] = self._send(sequence, flow_label)
+        except OSError:
+            self._departures_ns[sequence] = time.time_ns()
+        self._awaited[sequence] = time.monotonic()
+
+    def _receive(self, deadline: float) -> bool:
+        """Wait for the next packets, at most until the deadline. True if told to stop."""
+        for descriptor, _ in self._poller.poll(max(deadline - time.monotonic(), 0)):
+            if descriptor not in self._receivers:
+                return True
+            arrival = packets.receive(self._receivers[descriptor])
+            sequence = self._read_sequence(arrival)
+            if self._awaited.pop(sequence, None) is not None:
+                self._delays[sequence] = self._read_delay(arrival, self._departures_ns[sequence])
+        return False
+
+
+def one_way_prober(
+    send: Callable[[int, int], int], receivers: Iterable[socket.socket]
+) -> PathProber[int]:
+    """For probes that end at our own sockets, on the sender's clock. Delays are in nanoseconds."""
+    return PathProber(
+        send,
+        receivers,
+        lambda arrival: packets.read_sequence(arrival.payload),
+        lambda arrival, departure_ns: arrival.time_ns - departure_ns,
+    )
 
 
 def probe_path(
@@ -33,63 +146,67 @@ def probe_path(
 ) -> list[int | None]:
     """Each probe's delay in nanoseconds, or None if it was lost.
 
-    The sockets come from `stamp.open_socket` and must share a clock. Each probe has its own flow
-    label, so they spread over ECMP branches. The first packets on a cold path wait for neighbour
-    discovery, so a few go ahead and are not counted.
+    The sockets come from `packets.open_socket` and must share a clock.
     """
-    time_departures(sender)
-    warm_up = range(count + 1, count + 1 + WARM_UP_PROBES)
-    _exchange(sender, receiver, warm_up, timeout_seconds, before_each)
-    return _exchange(sender, receiver, range(1, count + 1), timeout_seconds, before_each)
-
-
-def _exchange(
-    sender: socket.socket,
-    receiver: socket.socket,
-    sequences: range,
-    timeout_seconds: float,
-    before_each: Callable[[], object],
-) -> list[int | None]:
     destination = receiver.getsockname()
-    departures: dict[int, int] = {}
-    delays: dict[int, int] = {}
-    poller = select.poll()
-    poller.register(receiver, select.POLLIN)
+    _time_departures(sender)
 
-    def collect(seconds: float) -> None:
-        deadline = time.monotonic() + seconds
-        while len(delays) < len(sequences):
-            if not poller.poll(max(deadline - time.monotonic(), 0) * 1000):
-                return
-            arrival = packets.receive(receiver)
-            sequence = packets.read_sequence(arrival.payload)
-            if sequence in departures:
-                delays.setdefault(sequence, arrival.time_ns - departures[sequence])
+    def send(sequence: int, flow_label: int) -> int:
+        test, written_ns = packets.make_test(sequence)
+        send_labelled(sender, test, flow_label, destination)
+        return _departure_ns(sender, written_ns)
 
-    for sequence in sequences:
-        before_each()
-        departures[sequence] = send_timed(
-            sender, *packets.make_test(sequence), sequence, destination
-        )
-        collect(SPACING_SECONDS)
-    collect(timeout_seconds)
-    return [delays.get(sequence) for sequence in sequences]
+    with closing(one_way_prober(send, [receiver])) as prober:
+        return _burst(prober, count, timeout_seconds, before_each)
 
 
-def time_departures(sender: socket.socket) -> None:
-    sender.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, _STAMP_DEPARTURES)
+def probe_list(
+    source: str, sids: tuple[str, ...], target: str, count: int, timeout_seconds: float
+) -> list[ProbeSample]:
+    """A sample for each probe that the reflector at `target` answered.
+
+    The packets are those that a policy's route would make, but steer no prefix.
+    """
+    destination = (sids[-1], 0, 0, 0)
+    with (
+        packets.open_socket(source) as replies,
+        socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_IPV6) as tunnel,
+    ):
+        tunnel.bind((source, 0))
+        if len(sids) > 1:
+            tunnel.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RTHDR, routing_header(sids))
+        _time_departures(tunnel)
+        ends = IPv6Address(source).packed + IPv6Address(target).packed
+        port = replies.getsockname()[1]
+
+        def send(sequence: int, flow_label: int) -> int:
+            test, written_ns = packets.make_test(sequence)
+            send_labelled(tunnel, _in_udp(bytes(test), ends, port), flow_label, destination)
+            return _departure_ns(tunnel, written_ns)
+
+        prober = PathProber(send, [replies], packets.read_answered_sequence, packets.read_delays_ns)
+        with closing(prober):
+            answered = filter(None, _burst(prober, count, timeout_seconds))
+    return [ProbeSample(forward_ns=forward_ns, back_ns=back_ns) for forward_ns, back_ns in answered]
 
 
-def send_timed(
-    sender: socket.socket,
-    packet: bytes | bytearray,
-    written_ns: int,
-    flow_label: int,
-    destination: packets.Address,
-) -> int:
-    """Send on a socket that had `time_departures`, and return when the packet left."""
-    send_labelled(sender, packet, flow_label, destination)
-    return _departure_ns(sender, written_ns)
+def _burst(
+    prober: PathProber[_Delay],
+    count: int,
+    timeout_seconds: float,
+    before_each: Callable[[], object] = lambda: None,
+) -> list[_Delay | None]:
+    def sequences(first: int, length: int) -> Iterator[int]:
+        # Not part of sending, where a failure would pass for a lost probe.
+        for sequence in range(first, first + length):
+            before_each()
+            yield sequence
+
+    # The first packets on a cold path wait for neighbour discovery, so they are not counted.
+    prober.run(sequences(count + 1, WARM_UP_PROBES), SPACING_SECONDS)
+    prober.collect(timeout_seconds)
+    prober.run(sequences(1, count), SPACING_SECONDS)
+    return [delay for _, delay in prober.collect(timeout_seconds)]
 
 
 def send_labelled(
@@ -97,6 +214,10 @@ def send_labelled(
 ) -> None:
     flow = (socket.IPPROTO_IPV6, _IPV6_FLOWINFO, struct.pack("!I", flow_label))
     sender.sendmsg([packet], [flow], 0, destination)
+
+
+def _time_departures(sender: socket.socket) -> None:
+    sender.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, _STAMP_DEPARTURES)
 
 
 def _departure_ns(sender: socket.socket, written_ns: int) -> int:
@@ -113,54 +234,6 @@ def _departure_ns(sender: socket.socket, written_ns: int) -> int:
         for level, kind, value in ancillary:
             if (level, kind) == (socket.SOL_SOCKET, _SO_TIMESTAMPING):
                 times.append(packets.read_timespec(value))
-
-
-MAX_PROBES = 256
-MAX_TIMEOUT_MS = 10_000
-
-_HOP_LIMIT = 64
-
-
-def probe_list(
-    source: str, sids: tuple[str, ...], target: str, count: int, timeout_seconds: float
-) -> list[ProbeSample]:
-    """The packets are those that a policy's route would make, but steer no prefix."""
-    destination = (sids[-1], 0, 0, 0)
-    with (
-        packets.open_socket(source) as replies,
-        socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_IPV6) as tunnel,
-    ):
-        tunnel.bind((source, 0))
-        if len(sids) > 1:
-            tunnel.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RTHDR, routing_header(sids))
-        time_departures(tunnel)
-        ends = IPv6Address(source).packed + IPv6Address(target).packed
-        port, poller = replies.getsockname()[1], select.poll()
-        poller.register(replies, select.POLLIN)
-
-        def exchange(sequences: range) -> list[ProbeSample]:
-            departures: dict[int, int] = {}
-            samples: list[ProbeSample] = []
-            for sequence in sequences:
-                test, written_ns = packets.make_test(sequence)
-                packet = _in_udp(bytes(test), ends, port)
-                departures[sequence] = written_ns
-                # With no route to the first SID the probe is lost, as the traffic would be.
-                with suppress(OSError):
-                    sent_ns = send_timed(tunnel, packet, written_ns, sequence, destination)
-                    departures[sequence] = sent_ns
-                is_last = sequence == sequences[-1]
-                deadline = time.monotonic() + (timeout_seconds if is_last else SPACING_SECONDS)
-                while (departures or not is_last) and (left := deadline - time.monotonic()) > 0:
-                    if poller.poll(left * 1000):
-                        reply = packets.receive(replies)
-                        if sent_ns := departures.pop(packets.read_answered_sequence(reply), None):
-                            forward_ns, back_ns = packets.read_delays_ns(reply, sent_ns)
-                            samples.append(ProbeSample(forward_ns=forward_ns, back_ns=back_ns))
-            return samples
-
-        exchange(range(count + 1, count + 1 + WARM_UP_PROBES))
-        return exchange(range(1, count + 1))
 
 
 def _in_udp(payload: bytes, ends: bytes, source_port: int) -> bytes:
