@@ -3,8 +3,8 @@
 from pace6.errors import InputError
 
 from .formats.networkx_graph import from_networkx
+from .generator.networks import three_layer_network
 from .generator.random_graph import random_network
-from .generator.three_layer import three_layer_network
 from .geography import Position
 from .model import Link, Topology
 from .options import ReadOptions

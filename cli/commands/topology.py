@@ -11,7 +11,7 @@ from pace6.errors import InputError, counted
 from pace6.units import format_delay
 
 from ...topologies import ReadOptions, Topology, random_network, three_layer_network, write_topology
-from ...topologies.generator.three_layer import AREA_SIZE, DETOUR, REGION
+from ...topologies.generator.networks import AREA_SIZE, DETOUR, REGION
 from ...topologies.reading import read_file
 from ...topologies.summary import summarize
 from ...topologies.writing import OutputFormat, format_of

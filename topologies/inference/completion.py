@@ -9,8 +9,8 @@ from ..draft import Draft, Edge
 from ..model import BACKBONE, Link, Topology
 from ..options import ReadOptions
 from .costs import derive_costs
-from .delays import derive_delays
 from .directions import pair_directions
+from .metrics import derive_delays
 from .names import name_routers
 
 
