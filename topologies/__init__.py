@@ -2,13 +2,11 @@
 
 from pace6.errors import InputError
 
-from .formats.networkx_graph import from_networkx
-from .generator.networks import three_layer_network
-from .generator.random_graph import random_network
+from .generator.networks import random_network, three_layer_network
 from .geography import Position
 from .model import Link, Topology
 from .options import ReadOptions
-from .reading import read_topology
+from .reading import from_networkx, read_topology
 from .writing import write_topology
 
 __all__ = [

@@ -1,21 +1,26 @@
-"""Read a topology from any file, choosing the format by the file's content."""
+"""Read a topology from a file in any format or from a NetworkX graph, and summarise it."""
 
 import gc
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pace6.errors import InputError
 from pace6.source import Source, read_source
 
+from .areas import connected_parts, locator_areas
+from .draft import Draft
 from .model import Topology
 from .options import ReadOptions
 
 if TYPE_CHECKING:
+    import networkx
+
     from pace6.yaml_document import Document
 
 _TOPOHUB = "topohub:"
@@ -47,7 +52,7 @@ def read_topology(path: str | PathLike[str], options: ReadOptions | None = None)
 
 def read_file(path: Path, options: ReadOptions, is_referred_to: bool = False) -> Reading:
     # Each format is imported when it is met: some take longer to load than a small file to solve.
-    from .formats.detection import syntax_of
+    from .formats.detection import read_draft, syntax_of
 
     source = _open(path, options)
     syntax = syntax_of(source)
@@ -59,7 +64,6 @@ def read_file(path: Path, options: ReadOptions, is_referred_to: bool = False) ->
 
             if topology := read_plain_edge_list(source, options):
                 return Reading("edges", topology)
-        from .formats.readers import read_draft
         from .inference.completion import complete
 
         file_format, draft = read_draft(source, syntax, options)
@@ -68,7 +72,7 @@ def read_file(path: Path, options: ReadOptions, is_referred_to: bool = False) ->
 
 def _open(path: Path, options: ReadOptions) -> Source:
     if str(path).startswith(_TOPOHUB):
-        from .formats.topohub import topohub_file
+        from .formats.node_link import topohub_file
 
         try:
             file = topohub_file(path.as_posix().removeprefix(_TOPOHUB))
@@ -114,3 +118,95 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def from_networkx(graph: "networkx.Graph", options: ReadOptions | None = None) -> Topology:
+    """Routers are called `str(node)`. A delay needs a unit: in its key, its text or `options`.
+
+    >>> import networkx
+    >>> graph = networkx.Graph([(1, 2, {"delay_ms": 4.1, "cost": 2})])
+    >>> from_networkx(graph).links
+    (Link(ends=('1', '2'), delays_us=(4100, 4100), costs=(2, 2), area=0),)
+    """
+    from .formats.vocabulary import graph_edge, graph_node
+    from .inference.completion import complete
+
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"expected a Topology or a NetworkX graph, not {type(graph).__name__}")
+    source = Source(Path("graph"), "")
+
+    def blame(place: str, cause: object) -> InputError:
+        return source.error(None, f"{place}: {cause}")
+
+    nodes = [
+        graph_node(partial(blame, f"node {node!r}"), str(node), _texts(data))._replace(label="")
+        for node, data in graph.nodes(data=True)
+    ]
+    edges = [
+        graph_edge(
+            partial(blame, f"edge {first!r}–{second!r}"),
+            (str(first), str(second)),
+            _texts(data),
+            graph.is_directed(),
+        )
+        for first, second, data in graph.edges(data=True)
+    ]
+    topology, no_delays = complete(
+        Draft(source, edges, nodes, delay_unit=None), options or ReadOptions()
+    )
+    if no_delays:
+        raise no_delays
+    return topology
+
+
+def _texts(attributes: Mapping[Any, Any]) -> dict[str, str]:
+    return {str(key): str(value) for key, value in attributes.items() if value is not None}
+
+
+class Summary(NamedTuple):
+    format: str
+    routers: int
+    links: int
+    areas: int
+    components: int
+    border_routers: int
+    delay_us: dict[str, int] | None
+    """The least and the most over all links. None if the file cannot give every delay."""
+    cost: dict[str, int]
+    assumptions: tuple[str, ...]
+    problems: list[str]
+    """Why paths cannot be computed."""
+
+
+def summarize(reading: Reading) -> Summary:
+    topology = reading.described
+    links = topology.links
+    parts = connected_parts(links)
+    first_area: dict[str, int] = {}
+    borders = {
+        end
+        for link in links
+        for end in link.ends
+        if first_area.setdefault(end, link.area) != link.area
+    }
+    problems = [str(reading.no_delays)] if reading.no_delays else []
+    try:
+        locator_areas(topology)
+    except InputError as error:
+        problems.append(str(error))
+    return Summary(
+        format=reading.file_format,
+        routers=len(topology.routers),
+        links=len(links),
+        areas=len({link.area for link in links}),
+        components=len(set(parts.values())) + len(topology.routers) - len(parts),
+        border_routers=len(borders),
+        delay_us=None if reading.no_delays else _range({link.delays_us for link in links}),
+        cost=_range({link.costs for link in links}),
+        assumptions=topology.assumptions,
+        problems=problems,
+    )
+
+
+def _range(pairs: set[tuple[int, int]]) -> dict[str, int]:
+    return {"min": min(map(min, pairs)), "max": max(map(max, pairs))}

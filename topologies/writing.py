@@ -6,7 +6,7 @@ import secrets
 import shutil
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from pace6.errors import InputError, quoted
 from pace6.source import MAX_FILE_BYTES, MAX_YAML_BYTES
@@ -45,12 +45,10 @@ def write_topology(
 
     Returns what the format cannot hold, one phrase each, to be shown to the user.
     """
-    from .formats.writers import WRITERS
-
     path = Path(path)
     file_format = file_format or format_of(path)
-    if file_format not in WRITERS:
-        raise InputError(f"the format {quoted(file_format)} is not one of {', '.join(WRITERS)}")
+    if file_format not in (formats := get_args(OutputFormat)):
+        raise InputError(f"the format {quoted(file_format)} is not one of {', '.join(formats)}")
     if not topology.links:
         raise InputError(f"{path}: a topology with no link could not be read back")
     for name in topology.routers:
@@ -58,7 +56,7 @@ def write_topology(
             raise InputError(
                 f"the name {quoted(name)} would read back as {quoted(parse_name(name))}"
             )
-    text, losses = WRITERS[file_format](topology)
+    text, losses = _as_text(topology, file_format)
     data = text.encode()
     limit = MAX_YAML_BYTES if file_format == "yaml" else MAX_FILE_BYTES
     if len(data) > limit:
@@ -68,6 +66,27 @@ def write_topology(
         )
     write_file(path, data)
     return losses
+
+
+def _as_text(topology: Topology, file_format: OutputFormat) -> tuple[str, list[str]]:
+    """The file's text, and what the format could not hold."""
+    # Imported here, so that a command that writes no topology does not wait for them.
+    from .formats.edge_list import write_edge_list
+    from .formats.graphml import write_graphml
+    from .formats.table import write_table
+    from .formats.yaml_writer import write_yaml
+
+    match file_format:
+        case "yaml":
+            return write_yaml(topology)
+        case "edges":
+            return write_edge_list(topology)
+        case "csv":
+            return write_table(topology, delimiter=",")
+        case "tsv":
+            return write_table(topology, delimiter="\t")
+        case "graphml":
+            return write_graphml(topology)
 
 
 def write_file(path: Path, data: bytes) -> None:

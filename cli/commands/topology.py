@@ -12,8 +12,7 @@ from pace6.units import format_delay
 
 from ...topologies import ReadOptions, Topology, random_network, three_layer_network, write_topology
 from ...topologies.generator.networks import AREA_SIZE, DETOUR, REGION
-from ...topologies.reading import read_file
-from ...topologies.summary import summarize
+from ...topologies.reading import read_file, summarize
 from ...topologies.writing import OutputFormat, format_of
 from ..options import (
     CostFromFlag,

@@ -23,13 +23,11 @@ from pace6.units import (
 )
 
 from ..draft import Draft, Edge, Field
-from ..inference.directions import is_listed_both_ways
+from ..inference.completion import is_listed_both_ways
 from ..inference.names import case_assumptions
 from ..model import BACKBONE, Link, Topology
 from ..options import ReadOptions
-from .decimal_marks import DecimalMarks
-from .losses import router_losses
-from .rows import rows_of, without_comments
+from .rows import DecimalMarks, router_losses, rows_of, without_comments
 
 _GRAMMAR = "source destination delay_ms cost [area]"
 _UNWRITABLE = re.compile(r"\s|^#")

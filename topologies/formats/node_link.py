@@ -1,14 +1,16 @@
-"""NetworkX's node-link JSON, which TopoHub and D3 use too."""
+"""NetworkX's node-link JSON, which D3 uses too, and the networks that TopoHub publishes in it."""
 
 import json
 import re
 from collections.abc import Iterator
 from functools import partial
+from importlib.util import find_spec
 from itertools import accumulate
 from math import isclose
+from pathlib import Path
 from typing import Any
 
-from pace6.errors import InputError, quoted
+from pace6.errors import InputError, nearest, quoted
 from pace6.source import MAX_DEPTH, Source
 
 from ..draft import Blame, Draft
@@ -119,3 +121,20 @@ def _takes_pixels_for_degrees(draft: Draft) -> bool:
         )
     except (KeyError, ValueError):
         return False
+
+
+def topohub_file(name: str) -> Path:
+    """The file itself, since `topohub.get` would round lengths through floats."""
+    package = find_spec("topohub")
+    if package is None or package.origin is None:
+        raise InputError("this needs the topohub package: pip install 'pace6[topohub]'")
+    data = Path(package.origin).with_name("data")
+    files = {
+        file.relative_to(data).as_posix().removesuffix(".json"): file
+        for file in sorted(data.rglob("*.json"))
+    }
+    for key, file in files.items():
+        if key.casefold() == name.casefold():
+            return file
+    offers = ", ".join(nearest(name, files))
+    raise InputError(f"TopoHub has no such network; the nearest names are: {offers}")

@@ -10,8 +10,7 @@ from pace6.source import Source, read_source
 
 from ..draft import Draft, Edge, Field
 from ..options import ReadOptions
-from .decimal_marks import DecimalMarks
-from .rows import rows_of
+from .rows import DecimalMarks, rows_of
 
 _ROLES = {"latencies": "delay", "weights": "cost"}
 _KIND = re.compile("|".join(_ROLES), re.IGNORECASE)

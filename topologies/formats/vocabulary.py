@@ -11,8 +11,7 @@ from pace6.units import DELAY_UNITS, MAX_MSD, parse_number, parse_whole
 
 from ..draft import Blame, Edge, Field, Node
 from ..geography import Position
-from ..inference.costs import CAPACITY_UNIT
-from ..inference.metrics import KM_PER_UNIT
+from ..inference.metrics import CAPACITY_UNIT, KM_PER_UNIT
 
 ENDS = ("source", "target")
 _REVERSE = "reverse "

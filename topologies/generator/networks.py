@@ -1,20 +1,24 @@
-"""A backbone between real cities, with an area of aggregation and access routers in each."""
+"""The two kinds of network that the generator makes.
+
+A three-layer network is a backbone between real cities, with an area of aggregation and access
+routers in each. A random network is a connected Erdős–Rényi graph with unrelated delays and costs.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import ceil
+from math import ceil, log
 from random import Random
 
 from pace6.errors import InputError
 
+from ..areas import connected_parts
 from ..model import BACKBONE, Link, Topology
-from .cities import largest_cities
-from .drawing import check_size, draw
 
 AREA_SIZE = 322
 DETOUR = 1.2
 REGION = "Europe"
 MAX_AREAS = 1000
+MAX_ROUTERS = 250_000
 
 _KM_PER_MS = 0.6 * 299.792458
 _GROUP_SIZE = 32
@@ -22,6 +26,7 @@ _LEAST_AREAS = 3
 _LEAST_AREA_SIZE = 3
 _BORDER_COST, _AGGREGATION_COST, _ACCESS_COST = 10, 20, 100
 _LEAST_LOCAL_US, _MOST_LOCAL_US = 100, 300
+_MOST_DELAY_US = 1000
 
 
 def three_layer_network(
@@ -43,7 +48,7 @@ def three_layer_network(
     (('Par-ABR0.1.0', 'Par-ABR0.1.1'), 20)
     """
     # Imported here, because NumPy and NetworkX are slow to load.
-    from .backbone import plan_routes
+    from .backbone import largest_cities, plan_routes
 
     check_size(routers, _LEAST_AREAS * _LEAST_AREA_SIZE)
     if not 1 <= detour <= 10:
@@ -115,3 +120,51 @@ def _shares(total: int, parts: int) -> list[int]:
 
 def _link(ends: tuple[str, str], delay_us: int, cost: int, area: int) -> Link:
     return Link(ends, (delay_us, delay_us), (cost, cost), area)
+
+
+def random_network(routers: int, *, seed: int = 0, delay_step_us: int = 100) -> Topology:
+    """One area of routers called 0, 1, 2 and so on, with a mean degree of ln(routers).
+
+    Delays are uniform from 0 to 1 ms, in steps of `delay_step_us`. Costs are uniform from 1 to
+    2³² / routers / 10.
+
+    >>> len(random_network(1000).links)
+    3454
+    """
+    check_size(routers, 2)
+    if not 1 <= delay_step_us <= _MOST_DELAY_US:
+        raise InputError(f"the delay step must be 1 to {_MOST_DELAY_US} µs, not {delay_step_us}")
+    chance = Random(seed)
+    names = tuple(map(str, range(routers)))
+    # About one graph in three is connected at this degree.
+    while True:
+        pairs = _draw_pairs(routers, chance)
+        if len({router for pair in pairs for router in pair}) < routers:
+            continue
+        links = []
+        for first, second in sorted(pairs):
+            delay_us = draw(chance, 0, _MOST_DELAY_US // delay_step_us) * delay_step_us
+            cost = draw(chance, 1, 2**32 // routers // 10)
+            links.append(Link((names[first], names[second]), (delay_us, delay_us), (cost, cost)))
+        if len(set(connected_parts(links).values())) == 1:
+            return Topology(names, tuple(links))
+
+
+def _draw_pairs(routers: int, chance: Random) -> set[tuple[int, int]]:
+    count = max(routers - 1, round(routers * log(routers) / 2))
+    pairs: set[tuple[int, int]] = set()
+    while len(pairs) < count:
+        first, second = draw(chance, 0, routers - 1), draw(chance, 0, routers - 1)
+        if first != second:
+            pairs.add((first, second) if first < second else (second, first))
+    return pairs
+
+
+def check_size(routers: int, least: int) -> None:
+    if not least <= routers <= MAX_ROUTERS:
+        raise InputError(f"this network has {least} to {MAX_ROUTERS:,} routers, not {routers:,}")
+
+
+def draw(chance: Random, least: int, most: int) -> int:
+    """Of `Random`'s methods, Python keeps only `random` the same from version to version."""
+    return least + int(chance.random() * (most - least + 1))
