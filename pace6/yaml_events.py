@@ -16,7 +16,7 @@ _MERGE = "<<"
 
 
 @dataclass(slots=True)
-class _Open:
+class _OpenCollection:
     """A list or a mapping whose end is still to come."""
 
     value: Any
@@ -27,7 +27,7 @@ class _Open:
 
 def build(source: Source) -> Any:
     """Text, lists, and mappings with their keys in lower case."""
-    enclosing = [_Open([])]
+    enclosing = [_OpenCollection([])]
     anchors: dict[str, tuple[Any, int]] = {}
     values = aliased = 0
     event: Any
@@ -39,7 +39,7 @@ def build(source: Source) -> Any:
             if len(enclosing) > MAX_YAML_DEPTH:
                 raise source.error(_line(event), f"nested deeper than {MAX_YAML_DEPTH} levels")
             empty = {} if isinstance(event, yaml.MappingStartEvent) else []
-            enclosing.append(_Open(empty, event.anchor, values))
+            enclosing.append(_OpenCollection(empty, event.anchor, values))
             values += 1
             continue
         elif isinstance(event, yaml.CollectionEndEvent):
@@ -69,7 +69,7 @@ def build(source: Source) -> Any:
     return documents[0] if documents else None
 
 
-def _add(parent: _Open, value: Any, source: Source, event: yaml.Event) -> None:
+def _add(parent: _OpenCollection, value: Any, source: Source, event: yaml.Event) -> None:
     if isinstance(parent.value, list):
         parent.value.append(value)
     elif parent.key is not None:

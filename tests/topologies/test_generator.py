@@ -9,7 +9,7 @@ import pytest
 from pace6.topologies import InputError, Position, random_network, three_layer_network
 from pace6.topologies.areas import locator_areas
 from pace6.topologies.generator import backbone
-from pace6.topologies.generator.backbone import City, largest_cities, plan_routes
+from pace6.topologies.generator.backbone import City, largest_cities, link_cities
 from pace6.topologies.geography import great_circle_km
 
 NAME = re.compile(r"[A-Z][a-z]*-(ABR|AGG|ACC)(\d+)\.(\d+)\.(\d+)")
@@ -80,7 +80,7 @@ def test_each_backbone_step_has_its_cost():
     places = [*arm, *((1.5, east) for _, east in reversed(arm))]
     towns = [City("T", 1, Position(*place)) for place in places]
     towns[0], towns[-1] = (town._replace(population=6) for town in (towns[0], towns[-1]))
-    routes = plan_routes(towns)
+    routes = link_cities(towns)
     assert [route[:2] for route in routes if route.cost == 1] == [(0, 23)]
     assert nx.is_biconnected(nx.Graph(route[:2] for route in routes if route.cost < 5))
     whole = nx.Graph((route.first, route.second, {"km": route.km}) for route in routes)

@@ -18,7 +18,7 @@ from ..model import Topology
 from .rows import DecimalMarks, is_row_of_numbers, router_losses
 from .vocabulary import ENDS, both_mean, edge_with, meaning_of
 
-SPACES = " "
+_SPACES = " "
 _DELIMITERS = ",;\t|"
 _LINES_SEARCHED = 50
 _LONGEST_HEADER = 20_000
@@ -48,7 +48,7 @@ def find_header(source: Source) -> Header | None:
         # Prose has `from` and `to` too, so here most words must be names of columns.
         names = _SPACED_NAME.findall(line)
         if _names_both_ends(names) and all(map(meaning_of, names[:3])):
-            return Header(number, SPACES, names)
+            return Header(number, _SPACES, names)
     if not statements:
         return None
     # NumPy and others write the header as a comment, just above the rows.
@@ -61,7 +61,7 @@ def find_header(source: Source) -> Header | None:
         names = _SPACED_NAME.findall(line.lstrip("# "))
         is_as_wide = len(names) == len(first_row.split())
         if is_as_wide and _names_both_ends(names) and _states_a_unit(names):
-            return Header(number, SPACES, names)
+            return Header(number, _SPACES, names)
     return None
 
 
@@ -175,13 +175,13 @@ def _records(
             # Inside a quoted cell of several lines, # is text.
             if start is None and line.lstrip().startswith("#"):
                 if (
-                    header.delimiter != SPACES
+                    header.delimiter != _SPACES
                     and line.count(header.delimiter) >= len(header.names) - 1
                 ):
                     commented.append(number)
                 continue
             start = start or number
-            yield (" ".join(line.split()) if header.delimiter == SPACES else line) + "\n"
+            yield (" ".join(line.split()) if header.delimiter == _SPACES else line) + "\n"
         if start is not None:
             raise source.error(start, "a quote is never closed")
 

@@ -126,8 +126,8 @@ def _geonames() -> tuple[list[tuple[City, str, str]], dict[Any, Any], dict[str, 
     return cities, countries, {code: row["name"] for code, row in data.get_continents().items()}
 
 
-class Route(NamedTuple):
-    """A link between two cities, which go by their position."""
+class CityLink(NamedTuple):
+    """A link between two cities, each given by its index."""
 
     first: int
     second: int
@@ -135,8 +135,8 @@ class Route(NamedTuple):
     cost: int
 
 
-def plan_routes(cities: Sequence[City]) -> list[Route]:
-    """Routes that keep three or more cities connected after the loss of any one."""
+def link_cities(cities: Sequence[City]) -> list[CityLink]:
+    """Links that keep three or more cities connected after the loss of any one."""
     km = np.zeros((len(cities), len(cities)))
     for first, second in combinations(range(len(cities)), 2):
         km[first, second] = great_circle_km(cities[first].position, cities[second].position)
@@ -146,7 +146,7 @@ def plan_routes(cities: Sequence[City]) -> list[Route]:
     _remove_articulation_points(graph, km)
     _add_shortcuts(graph, km, population)
     return sorted(
-        Route(min(ends), max(ends), float(km[ends]), graph.edges[ends]["cost"])
+        CityLink(min(ends), max(ends), float(km[ends]), graph.edges[ends]["cost"])
         for ends in graph.edges
     )
 

@@ -48,9 +48,9 @@ def three_layer_network(
     (('Par-ABR0.1.0', 'Par-ABR0.1.1'), 20)
     """
     # Imported here, because NumPy and NetworkX are slow to load.
-    from .backbone import largest_cities, plan_routes
+    from .backbone import largest_cities, link_cities
 
-    check_size(routers, _LEAST_AREAS * _LEAST_AREA_SIZE)
+    _check_size(routers, _LEAST_AREAS * _LEAST_AREA_SIZE)
     if not 1 <= detour <= 10:
         raise InputError(f"the detour factor must be from 1 to 10, not {detour}")
     cities = largest_cities(region, _count_areas(routers, area_size))
@@ -59,19 +59,19 @@ def three_layer_network(
         for area, city in enumerate(cities, 1)
     ]
     links = [
-        _link(ends, ceil(route.km * detour * 1000 / _KM_PER_MS), route.cost, BACKBONE)
-        for route in plan_routes(cities)
-        for ends in zip(borders[route.first], borders[route.second], strict=True)
+        _link(ends, ceil(link.km * detour * 1000 / _KM_PER_MS), link.cost, BACKBONE)
+        for link in link_cities(cities)
+        for ends in zip(borders[link.first], borders[link.second], strict=True)
     ]
     shortest_us = min(link.delays_us[0] for link in links)
-    chance = Random(seed)
+    rng = Random(seed)
     positions = {}
     sizes = _shares(routers, len(cities))
     for area, (city, pair, size) in enumerate(zip(cities, borders, sizes, strict=True), 1):
-        between = _link(pair, draw(chance, _LEAST_LOCAL_US, _MOST_LOCAL_US), _BORDER_COST, BACKBONE)
+        between = _link(pair, _draw(rng, _LEAST_LOCAL_US, _MOST_LOCAL_US), _BORDER_COST, BACKBONE)
         own = [
             between._replace(area=area),
-            *_lower_layers(city.code, area, pair, size - 2, shortest_us, chance),
+            *_lower_layers(city.code, area, pair, size - 2, shortest_us, rng),
         ]
         links += [between, *own]
         positions |= {end: city.position for link in own for end in link.ends}
@@ -99,18 +99,18 @@ def _count_areas(routers: int, area_size: int | None) -> int:
 
 
 def _lower_layers(
-    code: str, area: int, borders: tuple[str, str], routers: int, shortest_us: int, chance: Random
+    code: str, area: int, borders: tuple[str, str], routers: int, shortest_us: int, rng: Random
 ) -> Iterator[Link]:
     for group, size in enumerate(_shares(routers, max(1, round(routers / _GROUP_SIZE)))):
         aggregation = [f"{code}-AGG{area}.{group}.{number}" for number in range(min(2, size))]
         for number, router in enumerate(aggregation):
             for other in (*borders, *aggregation[:number]):
-                delay_us = draw(chance, _MOST_LOCAL_US, max(_MOST_LOCAL_US, shortest_us))
+                delay_us = _draw(rng, _MOST_LOCAL_US, max(_MOST_LOCAL_US, shortest_us))
                 yield _link((router, other), delay_us, _AGGREGATION_COST, area)
         for number in range(size - 2):
             router = f"{code}-ACC{area}.{group}.{number}"
             for other in aggregation:
-                delay_us = draw(chance, _LEAST_LOCAL_US, _MOST_LOCAL_US)
+                delay_us = _draw(rng, _LEAST_LOCAL_US, _MOST_LOCAL_US)
                 yield _link((router, other), delay_us, _ACCESS_COST, area)
 
 
@@ -131,40 +131,40 @@ def random_network(routers: int, *, seed: int = 0, delay_step_us: int = 100) -> 
     >>> len(random_network(1000).links)
     3454
     """
-    check_size(routers, 2)
+    _check_size(routers, 2)
     if not 1 <= delay_step_us <= _MOST_DELAY_US:
         raise InputError(f"the delay step must be 1 to {_MOST_DELAY_US} µs, not {delay_step_us}")
-    chance = Random(seed)
+    rng = Random(seed)
     names = tuple(map(str, range(routers)))
     # About one graph in three is connected at this degree.
     while True:
-        pairs = _draw_pairs(routers, chance)
+        pairs = _draw_pairs(routers, rng)
         if len({router for pair in pairs for router in pair}) < routers:
             continue
         links = []
         for first, second in sorted(pairs):
-            delay_us = draw(chance, 0, _MOST_DELAY_US // delay_step_us) * delay_step_us
-            cost = draw(chance, 1, 2**32 // routers // 10)
+            delay_us = _draw(rng, 0, _MOST_DELAY_US // delay_step_us) * delay_step_us
+            cost = _draw(rng, 1, 2**32 // routers // 10)
             links.append(Link((names[first], names[second]), (delay_us, delay_us), (cost, cost)))
         if len(set(connected_parts(links).values())) == 1:
             return Topology(names, tuple(links))
 
 
-def _draw_pairs(routers: int, chance: Random) -> set[tuple[int, int]]:
+def _draw_pairs(routers: int, rng: Random) -> set[tuple[int, int]]:
     count = max(routers - 1, round(routers * log(routers) / 2))
     pairs: set[tuple[int, int]] = set()
     while len(pairs) < count:
-        first, second = draw(chance, 0, routers - 1), draw(chance, 0, routers - 1)
+        first, second = _draw(rng, 0, routers - 1), _draw(rng, 0, routers - 1)
         if first != second:
             pairs.add((first, second) if first < second else (second, first))
     return pairs
 
 
-def check_size(routers: int, least: int) -> None:
+def _check_size(routers: int, least: int) -> None:
     if not least <= routers <= MAX_ROUTERS:
         raise InputError(f"this network has {least} to {MAX_ROUTERS:,} routers, not {routers:,}")
 
 
-def draw(chance: Random, least: int, most: int) -> int:
+def _draw(rng: Random, least: int, most: int) -> int:
     """Of `Random`'s methods, Python keeps only `random` the same from version to version."""
-    return least + int(chance.random() * (most - least + 1))
+    return least + int(rng.random() * (most - least + 1))

@@ -27,7 +27,7 @@ def complete(draft: Draft, options: ReadOptions) -> tuple[Topology, InputError |
     def area(edge: Edge) -> int:
         return edge.there["area"].parse(read_area) if "area" in edge.there else BACKBONE
 
-    edges = pair_directions(draft, edges, area)
+    edges = _pair_directions(draft, edges, area)
     nodes = dict(zip(routers, draft.nodes or (), strict=False))
     positions = {name: node.position for name, node in nodes.items() if node.position}
     delays, no_delays = derive_delays(draft, edges, positions, options)
@@ -42,7 +42,7 @@ def complete(draft: Draft, options: ReadOptions) -> tuple[Topology, InputError |
     return topology, no_delays
 
 
-def pair_directions(draft: Draft, edges: list[Edge], area: Callable[[Edge], int]) -> list[Edge]:
+def _pair_directions(draft: Draft, edges: list[Edge], area: Callable[[Edge], int]) -> list[Edge]:
     if draft.may_list_both_ways:
         ways = [(*edge.ends, area(edge)) for edge in edges]
         if is_listed_both_ways(ways):

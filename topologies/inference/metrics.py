@@ -47,7 +47,7 @@ def derive_delays(
     draft: Draft, edges: list[Edge], positions: _Positions, options: ReadOptions
 ) -> tuple[list[tuple[int, int]], InputError | None]:
     """Each link's delays there and back and, if some are unknown and so are 0, why."""
-    reader = _Reader(draft, positions, options)
+    reader = _DelayReader(draft, positions, options)
     found = [reader.both_ways(edge) for edge in edges]
     draft.assumptions += [rule.format(counted(n, "link")) for rule, n in reader.rules.items()]
     unknown = [number for number, pair in enumerate(found) if None in pair]
@@ -74,7 +74,7 @@ def derive_delays(
     return delays, cause
 
 
-class _Reader:
+class _DelayReader:
     def __init__(self, draft: Draft, positions: _Positions, options: ReadOptions) -> None:
         self.rules: Counter[str] = Counter()
         """Assumptions, with `{}` for the number of links, and that number."""
