@@ -8,7 +8,16 @@ _EARTH_RADIUS_KM = 6371.0088
 
 
 class Position(NamedTuple):
-    """In degrees north and east."""
+    """A place on the globe. The constructor does not check the ranges: `is_on_the_globe` does.
+
+    Attributes:
+        latitude: Degrees north of the equator, from -90 to 90.
+        longitude: Degrees east of Greenwich, from -180 to 180.
+
+    Example:
+        >>> Position(latitude=48.86, longitude=2.35).is_on_the_globe
+        True
+    """
 
     latitude: float
     longitude: float

@@ -15,7 +15,22 @@ MAX_OSPF_COST = 65535
 
 
 class Link(NamedTuple):
-    """Each pair holds the value for packets that leave the first end, then the second."""
+    """A two-way link between two routers. The constructor does not check the values.
+
+    Each pair holds the value for packets that leave the first end, then for those that leave the
+    second.
+
+    Attributes:
+        ends: The names of the two routers.
+        delays_us: The one-way delay in each direction, in whole microseconds.
+        costs: The IGP cost in each direction, a whole number of at least 1.
+        area: The OSPF area, as a number. The default is 0, the backbone.
+
+    Example:
+        >>> link = Link(("Paris", "Geneva"), delays_us=(2800, 2800), costs=(2, 5))
+        >>> link.area, link.is_asymmetric
+        (0, True)
+    """
 
     ends: tuple[str, str]
     delays_us: tuple[int, int]
@@ -29,18 +44,41 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Topology:
+    """A network of routers and two-way links.
+
+    Get one from `read_topology`, `from_networkx`, a generator or `Topology.from_links`. The
+    constructor does not check the values.
+
+    Attributes:
+        routers: Every router's name, once.
+        links: The links. Several may join the same two routers.
+        msd: The maximum SID depth by router name: the most SIDs that the router can push. A router
+            that is not listed can push 10.
+        assumptions: What the reader or the generator had to assume, one phrase each, to be shown
+            to the user.
+        positions: The place on the globe by router name, for the routers where it is known.
+
+    Example:
+        >>> link = Link(("Paris", "Geneva"), delays_us=(2800, 2800), costs=(2, 2))
+        >>> topology = Topology.from_links([link])
+        >>> topology.routers, topology.index("Geneva")
+        (('Paris', 'Geneva'), 1)
+    """
+
     routers: tuple[str, ...]
     links: tuple[Link, ...]
     msd: Mapping[str, int] = field(default_factory=dict)
-    """The most SIDs that a router can push, for those that differ from `DEFAULT_MSD`."""
     assumptions: tuple[str, ...] = ()
-    """What the reader had to assume, one sentence each, to be shown to the user."""
     positions: Mapping[str, Position] = field(default_factory=dict)
-    """For the routers whose place on the globe is known."""
 
     @classmethod
     def from_links(cls, links: Iterable[Link], routers: Iterable[str] = ()) -> Self:
-        """`routers` first, then the links' other ends. Self-loops are dropped."""
+        """Build a topology from its links.
+
+        Args:
+            links: The links. One from a router to itself is left out, but its router is kept.
+            routers: Names to put first, with or without a link. The links' other ends follow.
+        """
         links = list(links)
         names = dict.fromkeys([*routers, *(end for link in links for end in link.ends)])
         return cls(tuple(names), tuple(link for link in links if link.ends[0] != link.ends[1]))
@@ -50,7 +88,11 @@ class Topology:
         return {name: position for position, name in enumerate(self.routers)}
 
     def index(self, name: str) -> int:
-        """The router's position in `routers`. InputError offers the names nearest a wrong one."""
+        """The index in `routers` of the router called `name`.
+
+        Raises:
+            InputError: There is no such router. The message offers the nearest names.
+        """
         position = self._indices.get(name)
         if position is None:
             position = self._indices.get(canonical(name))

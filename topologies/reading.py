@@ -42,10 +42,25 @@ class Reading(NamedTuple):
 
 
 def read_topology(path: str | PathLike[str], options: ReadOptions | None = None) -> Topology:
-    """Read a file in any of the formats, a Rocketfuel folder, or `topohub:GROUP/NAME`.
+    """Read a topology in any of the formats of docs/formats.md, which is told from the content.
 
-    What had to be assumed is in the topology's `assumptions`. Raises InputError, which names the
-    file, the line and the cause.
+    Args:
+        path: A file, a folder that holds a Rocketfuel map, or `topohub:GROUP/NAME`. The last needs
+            the `topohub` extra.
+        options: What the file leaves unsaid, such as the unit of its delays.
+
+    Returns:
+        The topology. Its `assumptions` list what had to be derived or assumed.
+
+    Raises:
+        InputError: The file cannot be read, is malformed, passes a size limit, or leaves a link
+            with no delay. The message names the file, the cause and, where it can, the line.
+
+    Example:
+        >>> from importlib.resources import files
+        >>> topology = read_topology(files("pace6.topologies") / "samples" / "nordic.yaml")
+        >>> len(topology.routers)
+        4
     """
     return read_file(Path(path), options or ReadOptions()).topology
 
@@ -121,12 +136,26 @@ def _collector_paused() -> Iterator[None]:
 
 
 def from_networkx(graph: "networkx.Graph", options: ReadOptions | None = None) -> Topology:
-    """Routers are called `str(node)`. A delay needs a unit: in its key, its text or `options`.
+    """Make a topology from a NetworkX graph, whose attributes mean what they do in a GraphML file.
 
-    >>> import networkx
-    >>> graph = networkx.Graph([(1, 2, {"delay_ms": 4.1, "cost": 2})])
-    >>> from_networkx(graph).links
-    (Link(ends=('1', '2'), delays_us=(4100, 4100), costs=(2, 2), area=0),)
+    Args:
+        graph: Any NetworkX graph. Each node becomes a router called `str(node)`. In a directed
+            graph each edge is one direction of a link. A delay needs a unit, in its key
+            (`delay_ms=4.1`), in its value (`delay="4.1ms"`) or in `options`.
+        options: What the graph leaves unsaid. Its `encoding` is not used.
+
+    Returns:
+        The topology. Its `assumptions` list what had to be derived or assumed.
+
+    Raises:
+        InputError: `graph` is not a graph or has no link, an attribute has a bad value, or a link
+            is left with no delay.
+
+    Example:
+        >>> import networkx
+        >>> graph = networkx.Graph([(1, 2, {"delay_ms": 4.1, "cost": 2})])
+        >>> from_networkx(graph).links
+        (Link(ends=('1', '2'), delays_us=(4100, 4100), costs=(2, 2), area=0),)
     """
     from .formats.vocabulary import graph_edge, graph_node
     from .inference.completion import complete

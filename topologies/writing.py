@@ -41,9 +41,30 @@ _SUFFIXES: dict[str, OutputFormat] = {
 def write_topology(
     topology: Topology, path: str | PathLike[str], file_format: OutputFormat | None = None
 ) -> list[str]:
-    """Write in `file_format`, or else in the format that the path's suffix names.
+    """Write a topology to a file, which is replaced whole or not at all.
 
-    Returns what the format cannot hold, one phrase each, to be shown to the user.
+    Args:
+        topology: The topology to write.
+        path: The file to create or replace.
+        file_format: "yaml", "edges", "csv", "tsv" or "graphml". By default the suffix of `path`
+            decides.
+
+    Returns:
+        What the format could not hold, one phrase each, to be shown to the user.
+
+    Raises:
+        InputError: The format or the suffix is unknown, `path` cannot be written to, or pace6 could
+            not read the file back, because it has no link, a bad name or too many bytes.
+        OSError: Writing failed for another reason, such as a full disk.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> from pace6.topologies import Link
+        >>> link = Link(("Paris", "Geneva"), delays_us=(2800, 2800), costs=(2, 2))
+        >>> topology = Topology.from_links([link], routers=["Nice"])
+        >>> with TemporaryDirectory() as folder:
+        ...     write_topology(topology, Path(folder, "links.csv"))
+        ['1 router without a link']
     """
     path = Path(path)
     file_format = file_format or format_of(path)

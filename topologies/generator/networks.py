@@ -37,15 +37,29 @@ def three_layer_network(
     area_size: int | None = None,
     detour: float = DETOUR,
 ) -> Topology:
-    """Exactly `routers` routers, in one area for each of the largest cities of `region`.
+    """Generate a backbone between a region's largest cities, with one OSPF area in each city.
 
-    `region` is a country, a continent or "world". Areas have about `area_size` routers: by default
-    322, or fewer in a small network. A backbone link is `detour` times as long as the great circle.
-    Needs the `cities` extra.
+    Each area has border, aggregation and access routers, as docs/generator.md describes.
 
-    >>> network = three_layer_network(20, region="France")
-    >>> network.routers[:2], len(network.routers)
-    (('Par-ABR0.1.0', 'Par-ABR0.1.1'), 20)
+    Args:
+        routers: The exact number of routers, from 9 to 250,000.
+        region: A country by name or ISO code, a continent, or "world".
+        seed: Chooses the delays inside each city. The same seed gives the same network.
+        area_size: About how many routers each area has, at least 3. The default is 322, or fewer
+            where that is needed to make 4 areas (3 for fewer than 20 routers).
+        detour: The length of a link between cities over their great-circle distance, from 1 to 10.
+
+    Returns:
+        The topology, with every router at the position of its city.
+
+    Raises:
+        InputError: An argument is out of range, `area_size` does not make 3 to 1,000 areas, the
+            region is unknown or has too few cities, or the `cities` extra is not installed.
+
+    Example:
+        >>> network = three_layer_network(20, region="France")
+        >>> network.routers[:2], len(network.routers)
+        (('Par-ABR0.1.0', 'Par-ABR0.1.1'), 20)
     """
     # Imported here, because NumPy and NetworkX are slow to load.
     from .backbone import largest_cities, link_cities
@@ -123,13 +137,24 @@ def _link(ends: tuple[str, str], delay_us: int, cost: int, area: int) -> Link:
 
 
 def random_network(routers: int, *, seed: int = 0, delay_step_us: int = 100) -> Topology:
-    """One area of routers called 0, 1, 2 and so on, with a mean degree of ln(routers).
+    """Generate a connected Erdős–Rényi graph in one area, with a mean degree of ln(routers).
 
-    Delays are uniform from 0 to 1 ms, in steps of `delay_step_us`. Costs are uniform from 1 to
-    2³² / routers / 10.
+    Delays are uniform from 0 to 1 ms, and costs are uniform from 1 to 2³² / routers / 10.
 
-    >>> len(random_network(1000).links)
-    3454
+    Args:
+        routers: The number of routers, from 2 to 250,000.
+        seed: Chooses the links, delays and costs. The same seed gives the same network.
+        delay_step_us: Every delay is a multiple of this many microseconds, from 1 to 1,000.
+
+    Returns:
+        The topology, whose routers are called "0", "1", "2" and so on.
+
+    Raises:
+        InputError: `routers` or `delay_step_us` is out of range.
+
+    Example:
+        >>> len(random_network(1000).links)
+        3454
     """
     _check_size(routers, 2)
     if not 1 <= delay_step_us <= _MOST_DELAY_US:
