@@ -27,6 +27,11 @@ from ..output import note
 
 app = typer.Typer(help="Describe, convert and generate topology files.", no_args_is_help=True)
 
+_EXPERIMENT_KEYS = {
+    "policies": "the policies",
+    "steps": "the steps",
+    "controller": "the controller settings",
+}
 _Format = Annotated[
     OutputFormat | None, typer.Option("--format", help="By default, the output's suffix decides.")
 ]
@@ -82,7 +87,7 @@ def convert(
             raise InputError(f"{output}: this is the input, whose other data would be lost")
     reading = read_file(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
     keys = reading.document.value if reading.document else {}
-    losses = [f"the {key}" for key in ("policies", "steps") if keys.get(key)]
+    losses = [name for key, name in _EXPERIMENT_KEYS.items() if keys.get(key)]
     _write(reading.topology, output, file_format, losses)
 
 
