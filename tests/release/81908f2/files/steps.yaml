@@ -4,10 +4,11 @@ policies:
   - {name: voice, from: Paris, to: Nice, max_delay: 5ms}
 steps:
   - verify
+  - set_loss: {ends: [Paris, Lyon], loss: 20%, reroute: false}
+  - verify: {expect: {voice: lost}}
+  - set_loss: {ends: [Paris, Lyon], loss: 0%}
   - set_delay: {ends: [Paris, Lyon], delay: 6ms, reroute: false}
   - verify: {expect: violated}
-  - set_loss: {ends: [Paris, Lyon], loss: 100%, reroute: false}
-  - verify: {expect: {voice: lost}}
   - set_jitter: {ends: [Nice, NO], jitter: 1ms, reroute: true}
   - set_cost: {ends: [Paris, Nice], cost: 20, reroute: true}
   - link_down: [Paris, Nice]
