@@ -13,8 +13,8 @@ from typing import Any
 from pace6.errors import ControllerError, InputError
 
 from ..paths import PathEngine
-from ..paths.area import Area
-from ..paths.workers import Workers
+from ..paths.igp.areas import Area
+from ..paths.runtime.threads import Workers
 from .batch import Batch, Line, Request, sources_per_share
 
 _CONNECT_SECONDS = 10

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..paths.arrays import NONE, Ints, Records
-from ..paths.compiling import inlined, workspace_kernel
+from ..paths.runtime.arrays import NONE, Ints, Records
+from ..paths.runtime.jit import inlined, workspace_kernel
 from ..paths.segments import PathTable
 
 _Bytes = NDArray[np.uint8]

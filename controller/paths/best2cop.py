@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import stairs, team
-from .arrays import INHERITED, NONE, Ints, Records, record
-from .compiling import inlined, subroutine, workspace_kernel
-from .spf import COST, DELAY
-from .stairs import Stairs, covers, offer
+from . import pareto, team
+from .igp.spf import COST, DELAY
+from .pareto import Stairs, covers, offer
+from .runtime.arrays import INHERITED, NONE, Ints, Records, record
+from .runtime.jit import inlined, subroutine, workspace_kernel
 from .team import Member
 from .trees import Parents
 
@@ -185,7 +185,7 @@ def _cross(
                     used, last_used = used + 1, gate
                     front = first_front + gate
                     # Most lists lead away from the gate, and its cheapest way in covers them.
-                    if stairs.is_past_the_end(kept, front, delay, cost) or not _is_new(
+                    if pareto.is_past_the_end(kept, front, delay, cost) or not _is_new(
                         kept, limits, front, delay, cost
                     ):
                         used = 0
@@ -280,14 +280,14 @@ def _settle(space: Workspace, depth: int, member: Member) -> bool:
             label.router, label.depth, label.sibling = router, depth, space.last_label[router]
             space.last_label[router] = count
             count += 1
-        stairs.absorb(space.kept, space.fresh, router)
-    return not stairs.is_full(space.kept)
+        pareto.absorb(space.kept, space.fresh, router)
+    return not pareto.is_full(space.kept)
 
 
 @inlined
 def _start(graph: Graph, heads: Heads, space: Workspace, member: Member) -> None:
-    stairs.clear(space.kept, team.share(member, len(space.kept.spans)))
-    stairs.clear(space.fresh, range(len(space.fresh.spans)))
+    pareto.clear(space.kept, team.share(member, len(space.kept.spans)))
+    pareto.clear(space.fresh, range(len(space.fresh.spans)))
     space.first_of_depth[0] = 0
     for router in team.share(member, len(space.last_label)):
         space.last_label[router] = NONE
@@ -340,14 +340,14 @@ def search(
                 _cross(entering, entering_fronts, outside, first_head, space, limits)
                 _cross(within, within_fronts, parents, first_id, space, limits)
         for start in range(member.rank * WALKS, len(parents), member.team_size * WALKS):
-            if not stairs.is_full(space.fresh):
+            if not pareto.is_full(space.fresh):
                 _extend(
                     graph, parents[start : start + WALKS], first_id + start, depth, space, limits
                 )
-        if not team.meet(member, not stairs.is_full(space.fresh)):
+        if not team.meet(member, not pareto.is_full(space.fresh)):
             return
         member.board[team.FIRST_MEMBER + member.rank] = _gather(space, limits, member)
-        if not team.meet(member, not stairs.is_full(space.fresh)):
+        if not team.meet(member, not pareto.is_full(space.fresh)):
             return
         if not _settle(space, depth, member):
             team.meet(member, False)

@@ -7,13 +7,13 @@ from pace6.errors import InputError
 from pace6.units import DEFAULT_MSD, MAX_DELAY_US, MAX_MSD
 
 from ...topologies import Topology, areas, from_networkx
-from . import forwarding
+from . import encoding
 from .best2cop import Limits
+from .best2cop_e import Stages
 from .network import Network
+from .runtime.threads import Workers, usable_cores
 from .segments import Path, Segment
 from .solution import Solution, upper_bound
-from .stages import Stages
-from .workers import Workers, usable_cores
 
 if TYPE_CHECKING:
     import networkx
@@ -115,7 +115,7 @@ class PathEngine:
 
     def igp_path(self, source: str, destination: str) -> Path | None:
         """The one node segment that plain packets follow, or None if OSPF has no route."""
-        segment = forwarding.Forwarding(self._network, destination).node_segment(source)
+        segment = encoding.Forwarding(self._network, destination).node_segment(source)
         return Path((segment,)) if segment else None
 
     def encode(self, routers: Sequence[str], *, links: Sequence[int] | None = None) -> Path:
@@ -132,18 +132,18 @@ class PathEngine:
         >>> first.target, [hop.target for hop in engine.expand(first)]
         ('C', ['B', 'C'])
         """
-        return forwarding.encode(self._network, routers, links)
+        return encoding.encode(self._network, routers, links)
 
     def expand(self, segment: Segment) -> list[Segment]:
         """Every link that packets on this segment may take, each as an adjacency segment."""
-        return forwarding.expand(self._network, segment)
+        return encoding.expand(self._network, segment)
 
 
 def weigh_node_segments(
     engine: PathEngine, sources: Sequence[str], targets: Sequence[str]
 ) -> list[tuple[int, int] | None]:
     """The delay and cost of each node segment, or None for one that does not arrive."""
-    return forwarding.weigh_node_segments(engine._network, sources, targets)
+    return encoding.weigh_node_segments(engine._network, sources, targets)
 
 
 def thread_pool(engine: PathEngine) -> Workers:

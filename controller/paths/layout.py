@@ -11,9 +11,9 @@ from pace6.units import MAX_AREA, MAX_COST, MAX_DELAY_US
 
 from ...topologies import Topology
 from ...topologies.model import BACKBONE
-from .area import Area
-from .arrays import HOP, Ints
-from .spf import connected_pieces
+from .igp.areas import Area
+from .igp.spf import connected_pieces
+from .runtime.arrays import HOP, Ints
 
 
 class Layout:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ...topologies import Link, Topology
-from .compiling import on_first_compilation
+from .encoding import weigh_node_segments
 from .engine import PathEngine
-from .forwarding import weigh_node_segments
+from .runtime.jit import on_first_compilation
 
 
 def load_kernels(on_compile: Callable[[], None] = lambda: None) -> None:

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from .arrays import Ints
+from .runtime.arrays import Ints
 
 _adding = threading.Lock()
 

@@ -7,14 +7,14 @@ import numpy as np
 from pace6.errors import InputError
 
 from ...topologies import Topology
-from .area import Area
-from .arrays import Ints
 from .best2cop import Crossing
+from .igp.areas import Area
 from .layout import Layout
-from .memory import ADVICE, require_memory
+from .runtime.arrays import Ints
+from .runtime.memory import ADVICE, require_memory
+from .runtime.threads import Workers
+from .sr_graph import Zone
 from .trees import LANES, NO_PARENT
-from .workers import Workers
-from .zone import Zone
 
 MAX_AREA_ROUTERS = NO_PARENT
 

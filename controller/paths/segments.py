@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
-from .arrays import NONE, Ints, Records
+from .runtime.arrays import NONE, Ints, Records
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,10 +7,10 @@ import numpy as np
 
 from pace6.errors import InputError
 
-from .arrays import UNREACHABLE
-from .choosing import BY_COST, BY_DELAY, BY_SIZE, Question
+from .best2cop_e import Stages
+from .query import BY_COST, BY_DELAY, BY_SIZE, Question
+from .runtime.arrays import UNREACHABLE
 from .segments import Path, PathTable
-from .stages import Stages
 
 Objective = Literal["cost", "delay", "segments"]
 

@@ -6,9 +6,9 @@ the work between two meetings. So members spin, and give up their core if anothe
 
 from typing import NamedTuple
 
-from .arrays import Ints
-from .compiling import inlined
 from .machine import atomic_add, let_others_run
+from .runtime.arrays import Ints
+from .runtime.jit import inlined
 
 # Places on the board. After them comes one for each member.
 _ARRIVALS, GIVEN_UP, FIRST_MEMBER = range(3)

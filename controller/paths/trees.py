@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import UNREACHABLE, Flags, Ints, Records
-from .compiling import inlined, kernel
-from .spf import COST, DELAY
+from .igp.spf import COST, DELAY
+from .runtime.arrays import UNREACHABLE, Flags, Ints, Records
+from .runtime.jit import inlined, kernel
 
 Parents = NDArray[np.uint16]
 _Lanes = NDArray[np.integer]

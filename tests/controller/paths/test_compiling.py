@@ -4,8 +4,8 @@ import sys
 
 SCRIPT = """
 import numpy as np
-from pace6.controller.paths.compiling import on_first_compilation
-from pace6.controller.paths.spf import connected_pieces
+from pace6.controller.paths.runtime.jit import on_first_compilation
+from pace6.controller.paths.igp.spf import connected_pieces
 with on_first_compilation(lambda: print("compiling")):
     print(connected_pieces(3, np.array([2]), np.array([1])).tolist())
 """

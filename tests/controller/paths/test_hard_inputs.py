@@ -8,7 +8,7 @@ from command import COMMAND
 from lists import link, others, points, replayed_front
 from reference import Ospf, random_topology
 
-from pace6.controller.paths import PathEngine, stages
+from pace6.controller.paths import PathEngine, best2cop_e
 from pace6.topologies import InputError, Topology, random_network, write_topology
 
 
@@ -73,8 +73,8 @@ def test_many_small_fronts_count_towards_the_budget(monkeypatch, threads):
     dear_if_fast = (link._replace(costs=(1100 - link.delays_us[0],) * 2) for link in links)
     engine = PathEngine(Topology.from_links(dear_if_fast), threads=threads)
     exact = engine.solve("0")
-    monkeypatch.setattr(stages, "SPARE_LISTS", 0)
-    monkeypatch.setattr(stages, "LISTS_PER_ROUTER", 10)
+    monkeypatch.setattr(best2cop_e, "SPARE_LISTS", 0)
+    monkeypatch.setattr(best2cop_e, "LISTS_PER_ROUTER", 10)
     thinned = engine.solve("0")
     assert len(list(thinned.paths(front=True))) <= 10_000 < len(list(exact.paths(front=True)))
     for name in map(str, range(1, 1000, 50)):

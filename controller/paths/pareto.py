@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import NONE, UNREACHABLE, Records, record
-from .compiling import inlined
 from .machine import pick
+from .runtime.arrays import NONE, UNREACHABLE, Records, record
+from .runtime.jit import inlined
 
 STEP = record("delay cost tag")
 # Where a front's steps lie.

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import HOP, INHERITED, NONE, Ints, Records
 from .best2cop import Heads
-from .compiling import inlined, kernel
+from .runtime.arrays import HOP, INHERITED, NONE, Ints, Records
+from .runtime.jit import inlined, kernel
 
 BY_COST, BY_DELAY, BY_SIZE = range(3)
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import trees
-from .arrays import NONE, UNREACHABLE, Flags, Ints, Records
+from .. import trees
+from ..runtime.arrays import NONE, UNREACHABLE, Flags, Ints, Records
+from ..runtime.threads import Workers
 from .spf import shortest_paths
-from .workers import Workers
 
 _NARROW_UNREACHED = 1 << 30
 

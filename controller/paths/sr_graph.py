@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .area import Area
-from .arrays import NONE, Ints, Records
 from .best2cop import BRANCH, CLASS, SEAT, Crossing, Graph
-from .memory import require_memory
-from .routing import Gates, Routers, Targets
-from .spf import COST
-from .workers import Workers
+from .igp.areas import Area
+from .igp.forwarding import Gates, Routers, Targets
+from .igp.spf import COST
+from .runtime.arrays import NONE, Ints, Records
+from .runtime.memory import require_memory
+from .runtime.threads import Workers
 
 _ROUTE_BYTES = 24
 

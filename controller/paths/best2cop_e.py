@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .area import Area
-from .arrays import LABEL, NONE, Ints, Records
 from .best2cop import Heads, Limits
-from .choosing import Question, choose, unfold
-from .compiling import kernel
+from .igp.areas import Area
 from .network import Network
-from .search import Fronts, Problem, search
+from .query import Question, choose, unfold
+from .runtime.arrays import LABEL, NONE, Ints, Records
+from .runtime.jit import kernel
 from .segments import PathTable
-from .zone import Zone
+from .sr_graph import Zone
+from .workspace import Fronts, Problem, search
 
 # By default, each zone may keep this many lists a router, and an equal share of the spare ones.
 LISTS_PER_ROUTER = 200

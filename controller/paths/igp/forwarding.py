@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .area import Area
-from .arrays import Ints
+from ..runtime.arrays import Ints
+from .areas import Area
 from .spf import COST, DELAY, IGNORED, METRIC, routes_through_borders
 
 

@@ -4,8 +4,8 @@ import heapq
 
 import numpy as np
 
-from .arrays import NONE, UNREACHABLE, Flags, Ints, Records
-from .compiling import kernel
+from ..runtime.arrays import NONE, UNREACHABLE, Flags, Ints, Records
+from ..runtime.jit import kernel
 
 # Planes of a table of routes, as [plane, target, source]. The metric is what the source's routing
 # table says; the cost is what its packets really pay, at worst.

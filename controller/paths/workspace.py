@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import best2cop, team
-from .arrays import LABEL, Ints, Records
 from .best2cop import VISIT, WALKS, Crossing, Graph, Heads, Limits, Workspace
-from .memory import require_memory
-from .stairs import FIRST_ROOM, SPAN, SPARE, STEP, Stairs
-from .workers import Workers
+from .pareto import FIRST_ROOM, SPAN, SPARE, STEP, Stairs
+from .runtime.arrays import LABEL, Ints, Records
+from .runtime.memory import require_memory
+from .runtime.threads import Workers
 
 # A forced grain divides the longest delay into about as many steps as the paper's arrays have.
 _GRAINS_PER_FRONT = 1000

@@ -9,13 +9,13 @@ import numpy as np
 from pace6.errors import InputError, quoted
 
 from ...topologies import Topology
-from .area import Area
-from .arrays import UNREACHABLE
+from .igp.areas import Area
+from .igp.forwarding import Routers
+from .igp.spf import COST, DELAY, METRIC
 from .layout import router_numbers
 from .network import Network
-from .routing import Routers
+from .runtime.arrays import UNREACHABLE
 from .segments import Path, Segment
-from .spf import COST, DELAY, METRIC
 
 MAX_HOPS = 1000
 

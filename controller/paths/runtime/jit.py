@@ -73,7 +73,7 @@ def _cached(function: _Function, **options: Any) -> _Function:
 def _cache_directory(users_choice: str) -> str:
     """Named after all sources here: Numba alone misses a change to a file that a kernel inlines."""
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return str(Path(users_choice or user_cache, "pace6", "kernels", digest.hexdigest()[:16]))
