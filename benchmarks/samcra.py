@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from pace6.controller.paths.igp.areas import Layout
 from pace6.controller.paths.igp.spf import COST, DELAY
-from pace6.controller.paths.layout import Layout
 from pace6.topologies import Topology
 
 _Ints = NDArray[np.int64]

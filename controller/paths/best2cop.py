@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import pareto, team
-from .igp.spf import COST, DELAY
+from . import pareto
+from .igp.spf import COST, DELAY, Parents
 from .pareto import Stairs, covers, offer
+from .runtime import threads
 from .runtime.arrays import INHERITED, NONE, Ints, Records, record
 from .runtime.jit import inlined, subroutine, workspace_kernel
-from .team import Member
-from .trees import Parents
+from .runtime.threads import Member
 
 # A router in one of its areas. Its tree starts at `row`, and its area's seats at `first_seat`.
 # The router's other seats follow from `next`.
@@ -247,7 +247,7 @@ def _extend(
 def _gather(space: Workspace, limits: Limits, member: Member) -> int:
     """Take the other members' fresh points at this member's routers, and count all points there."""
     count = 0
-    for router in team.share(member, len(space.last_label)):
+    for router in threads.share(member, len(space.last_label)):
         for other in range(member.team_size):
             span = space.team_spans[other, router]
             if other != member.rank:
@@ -264,12 +264,12 @@ def _settle(space: Workspace, depth: int, member: Member) -> bool:
     """Turn the fresh points at this member's routers into labels. False if they do not fit."""
     count = total = space.first_of_depth[depth]
     for other in range(member.team_size):
-        total += member.board[team.FIRST_MEMBER + other]
+        total += member.board[threads.FIRST_MEMBER + other]
         count = total if other < member.rank else count
     space.first_of_depth[depth + 1] = total
     if total > len(space.labels):
         return False
-    for router in team.share(member, len(space.last_label)):
+    for router in threads.share(member, len(space.last_label)):
         span = space.fresh.spans[router]
         if span.length == 1:
             continue
@@ -286,12 +286,12 @@ def _settle(space: Workspace, depth: int, member: Member) -> bool:
 
 @inlined
 def _start(graph: Graph, heads: Heads, space: Workspace, member: Member) -> None:
-    pareto.clear(space.kept, team.share(member, len(space.kept.spans)))
+    pareto.clear(space.kept, threads.share(member, len(space.kept.spans)))
     pareto.clear(space.fresh, range(len(space.fresh.spans)))
     space.first_of_depth[0] = 0
-    for router in team.share(member, len(space.last_label)):
+    for router in threads.share(member, len(space.last_label)):
         space.last_label[router] = NONE
-    for place in team.share(member, len(heads.routers)):
+    for place in threads.share(member, len(heads.routers)):
         low, size = 0, len(graph.routers)
         while size > 1:
             low += (size >> 1) * (graph.routers[low + (size >> 1)] <= heads.routers[place])
@@ -327,7 +327,7 @@ def search(
     entering_fronts = len(graph.routers)
     within_fronts = entering_fronts + entering.routes.shape[1]
     for depth in range(limits.depth + 1):
-        if not team.meet(member, True):
+        if not threads.meet(member, True):
             return
         oldest = max(depth - 1 - limits.fold, 0)
         first, first_head = space.first_of_depth[oldest], heads.first_of_depth[oldest]
@@ -344,11 +344,11 @@ def search(
                 _extend(
                     graph, parents[start : start + WALKS], first_id + start, depth, space, limits
                 )
-        if not team.meet(member, not pareto.is_full(space.fresh)):
+        if not threads.meet(member, not pareto.is_full(space.fresh)):
             return
-        member.board[team.FIRST_MEMBER + member.rank] = _gather(space, limits, member)
-        if not team.meet(member, not pareto.is_full(space.fresh)):
+        member.board[threads.FIRST_MEMBER + member.rank] = _gather(space, limits, member)
+        if not threads.meet(member, not pareto.is_full(space.fresh)):
             return
         if not _settle(space, depth, member):
-            team.meet(member, False)
+            threads.meet(member, False)
             return

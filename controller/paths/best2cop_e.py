@@ -7,12 +7,11 @@ import numpy as np
 
 from .best2cop import Heads, Limits
 from .igp.areas import Area
-from .network import Network
 from .query import Question, choose, unfold
 from .runtime.arrays import LABEL, NONE, Ints, Records
 from .runtime.jit import kernel
 from .segments import PathTable
-from .sr_graph import Zone
+from .sr_graph import Network, Zone
 from .workspace import Fronts, Problem, search
 
 # By default, each zone may keep this many lists a router, and an equal share of the spare ones.

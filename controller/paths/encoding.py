@@ -9,13 +9,12 @@ import numpy as np
 from pace6.errors import InputError, quoted
 
 from ...topologies import Topology
-from .igp.areas import Area
+from .igp.areas import Area, router_numbers
 from .igp.forwarding import Routers
 from .igp.spf import COST, DELAY, METRIC
-from .layout import router_numbers
-from .network import Network
 from .runtime.arrays import UNREACHABLE
 from .segments import Path, Segment
+from .sr_graph import Network
 
 MAX_HOPS = 1000
 

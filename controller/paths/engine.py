@@ -10,10 +10,10 @@ from ...topologies import Topology, areas, from_networkx
 from . import encoding
 from .best2cop import Limits
 from .best2cop_e import Stages
-from .network import Network
 from .runtime.threads import Workers, usable_cores
 from .segments import Path, Segment
 from .solution import Solution, upper_bound
+from .sr_graph import Network
 
 if TYPE_CHECKING:
     import networkx

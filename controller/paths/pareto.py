@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .machine import pick
 from .runtime.arrays import NONE, UNREACHABLE, Records, record
-from .runtime.jit import inlined
+from .runtime.jit import inlined, pick
 
 STEP = record("delay cost tag")
 # Where a front's steps lie.

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import best2cop, team
+from . import best2cop
 from .best2cop import VISIT, WALKS, Crossing, Graph, Heads, Limits, Workspace
 from .pareto import FIRST_ROOM, SPAN, SPARE, STEP, Stairs
+from .runtime import threads
 from .runtime.arrays import LABEL, Ints, Records
 from .runtime.memory import require_memory
 from .runtime.threads import Workers
@@ -76,13 +77,13 @@ def search(problem: Problem, limits: Limits, budget: int, workers: Workers) -> F
 
 
 def _attempt(problem: Problem, limits: Limits, spaces: list[Workspace], workers: Workers) -> bool:
-    board = np.zeros(team.FIRST_MEMBER + len(spaces), np.int64)
+    board = np.zeros(threads.FIRST_MEMBER + len(spaces), np.int64)
 
     def work(rank: int) -> None:
-        best2cop.search(*problem, spaces[rank], limits, team.Member(rank, len(spaces), board))
+        best2cop.search(*problem, spaces[rank], limits, threads.Member(rank, len(spaces), board))
 
-    workers.together(work, len(spaces), abort=lambda: board.put(team.GIVEN_UP, 1))
-    return not board[team.GIVEN_UP]
+    workers.together(work, len(spaces), abort=lambda: board.put(threads.GIVEN_UP, 1))
+    return not board[threads.GIVEN_UP]
 
 
 def _longest_delay(fronts: Stairs) -> int:

@@ -1,14 +1,22 @@
-"""One area's routers and links as arrays, and the shortest paths in it."""
+"""A topology divided into OSPF areas, each as arrays of routers and links."""
 
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import chain, pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import trees
-from ..runtime.arrays import NONE, UNREACHABLE, Flags, Ints, Records
+from pace6.errors import InputError, quoted
+from pace6.units import MAX_AREA, MAX_COST, MAX_DELAY_US
+
+from ....topologies import Topology
+from ....topologies.model import BACKBONE
+from ..runtime.arrays import HOP, NONE, UNREACHABLE, Flags, Ints, Records
 from ..runtime.threads import Workers
-from .spf import shortest_paths
+from . import spf
+from .spf import connected_pieces, shortest_paths
 
 _NARROW_UNREACHED = 1 << 30
 
@@ -16,7 +24,7 @@ _NARROW_UNREACHED = 1 << 30
 class Forest(NamedTuple):
     """All node segments within an area, and what they say of its links."""
 
-    parents: trees.Parents
+    parents: spf.Parents
     is_branch: Flags
     is_best: Flags
     """No parallel link beats it."""
@@ -81,22 +89,22 @@ class Area:
             count = len(self.routers)
             forest = Forest(
                 np.empty((count, count), np.uint16),
-                *trees.rank_parallel_links(self.links),
+                *spf.rank_parallel_links(self.links),
                 np.empty(len(self.links), np.bool_),
             )
-            order = trees.breadth_first_order(*self._outgoing)
+            order = spf.breadth_first_order(*self._outgoing)
             shared = (order, *self._outgoing, self._unreached(), forest.parents, forest.is_matched)
             # Enough for a thread to be worth waking, and little enough for Ctrl-C to be prompt.
-            share = trees.LANES * max(1, 2**17 // (count * trees.LANES or 1))
+            share = spf.LANES * max(1, 2**17 // (count * spf.LANES or 1))
             shares = (order[first : first + share] for first in range(0, count, share))
-            workers.run(lambda roots: trees.grow_trees(roots, *shared), shares)
+            workers.run(lambda roots: spf.grow_trees(roots, *shared), shares)
             self._forest = forest
         return self._forest
 
     def weigh(self, sources: Ints, targets: Ints, workers: Workers) -> Ints:
         """The node segment from each source to its target, as [plane, pair]."""
         forest, ends = self.forest(workers), (self.local(sources), self.local(targets))
-        return trees.weigh_paths(*ends, *self._outgoing, forest.parents, forest.is_branch)
+        return spf.weigh_paths(*ends, *self._outgoing, forest.parents, forest.is_branch)
 
     def _unreached(self) -> np.integer:
         """Lanes of 32 bits are twice as fast, and hold all paths of most areas."""
@@ -117,3 +125,114 @@ class Area:
 
     def _grouped(self, links: Records) -> tuple[Ints, Records]:
         return links["start"].searchsorted(np.arange(len(self.routers) + 1)), links
+
+
+class Layout:
+    """Each connected piece of an area counts as an area, the backbone aside, because OSPF reaches
+    one piece from another through the backbone. Areas equal to one of `known` are replaced by it.
+    """
+
+    def __init__(
+        self, topology: Topology, locator_areas: Sequence[int], known: Iterable[Area] = ()
+    ) -> None:
+        count = len(topology.routers)
+        ends, delays, costs, link_areas = _link_columns(topology)
+        # A seat is one router in one area. Each direction of a link leaves one, and a locator too.
+        wanted = np.concatenate((link_areas.repeat(2), np.array(locator_areas, np.int64))) * count
+        seats, taken = np.unique(
+            wanted + np.concatenate((ends, np.arange(count))), return_inverse=True
+        )
+        starts, homes = taken[: len(ends)], taken[len(ends) :]
+        far_ends = starts.reshape(-1, 2)[:, ::-1].ravel()
+        seat_areas, seat_routers = np.divmod(seats, count or 1)
+        pieces = connected_pieces(len(seats), starts, far_ends) + 1
+        pieces[seat_areas == BACKBONE] = 0
+        # Now areas are numbered from 0, the backbone, even if that is empty.
+        pieces = np.unique(np.append(pieces, 0), return_inverse=True)[1][:-1]
+        by_area = pieces.argsort(kind="stable")
+        first_seat = pieces[by_area].searchsorted(np.arange(pieces.max(initial=0) + 2))
+        rank = by_area.argsort()
+        local = rank - first_seat[pieces]
+
+        order = np.lexsort((delays, costs, rank[starts] * len(seats) + rank[far_ends]))
+        first_link = rank[starts[order]].searchsorted(first_seat)
+        links = np.zeros(len(order), HOP)
+        links["start"], links["end"] = local[starts[order]], local[far_ends[order]]
+        links["delay"], links["cost"] = delays[order], costs[order]
+
+        self.in_backbone = np.zeros(count, np.bool_)
+        self.in_backbone[seat_routers[pieces == 0]] = True
+        self.home: Ints = pieces[homes]
+        """The position in `areas` of each router's locator."""
+        routers = seat_routers[by_area]
+        is_home = self.home[routers] == pieces[by_area]
+        kept = {area.content: area for area in known}
+        self.link_numbers: dict[Area, Ints] = {}
+        """For each link of an area, its position in the topology's links."""
+        for own, own_links in zip(_spans(first_seat), _spans(first_link), strict=True):
+            area = Area(
+                routers[own].copy(),
+                links[own_links].copy(),
+                self.in_backbone[routers[own]],
+                is_home[own].copy(),
+            )
+            area = kept.get(area.content, area) if kept else area
+            self.link_numbers[area] = order[own_links] // 2
+        self.areas = list(self.link_numbers)
+        self.backbone = self.areas[0]
+        self._group_routers(topology)
+
+    def _group_routers(self, topology: Topology) -> None:
+        own: dict[int, tuple[Area, ...]] = {}
+        for area in self.areas[1:]:
+            for border in area.borders.tolist():
+                own[border] = (*own.get(border, ()), area)
+            inner = area.routers[~area.is_home & ~self.in_backbone[area.routers]]
+            if len(inner):
+                name = quoted(topology.routers[inner[0]])
+                raise InputError(f"{name} joins two areas but is not in the backbone")
+        numbers: dict[tuple[Area, ...], int] = {(a,): n for n, a in enumerate(self.areas)}
+        self.zone_numbers = np.where(self.in_backbone, 0, self.home)
+        """Each router's position in `zones`."""
+        for border, areas in own.items():
+            self.zone_numbers[border] = numbers.setdefault(areas, len(numbers))
+        self.zones = list(numbers)
+        """A router's zone is all of its areas but the backbone, or else the backbone."""
+        self.used_zones: list[int] = np.unique(self.zone_numbers).tolist()
+
+
+def router_numbers(topology: Topology, names: Sequence[str]) -> Ints:
+    try:
+        return np.fromiter(map(topology._indices.__getitem__, names), np.int64, len(names))
+    except KeyError:
+        return np.fromiter(map(topology.index, names), np.int64)
+
+
+def _spans(firsts: Ints) -> list[slice]:
+    return [slice(*span) for span in pairwise(firsts.tolist())]
+
+
+def _link_columns(topology: Topology) -> tuple[Ints, Ints, Ints, Ints]:
+    """The start, delay and cost of each direction of each link, and each link's area."""
+    links = topology.links
+    ends, delays, costs = (chain.from_iterable(map(itemgetter(n), links)) for n in range(3))
+    return (
+        router_numbers(topology, list(ends)),
+        _checked(topology, list(delays), "delay in µs", 0, MAX_DELAY_US),
+        _checked(topology, list(costs), "cost", 1, MAX_COST),
+        _checked(topology, [link.area for link in links], "area", 0, MAX_AREA),
+    )
+
+
+def _checked(topology: Topology, values: list[int], name: str, least: int, most: int) -> Ints:
+    """Programs build topologies too, and the kernels rely on these ranges."""
+    array = np.array(values, None if values else np.int64)
+    if array.dtype.kind not in "iu" or (values and not least <= array.min() <= array.max() <= most):
+        for position, value in enumerate(values):
+            if not (isinstance(value, int | np.integer) and least <= value <= most):
+                link = topology.links[position * len(topology.links) // len(values)]
+                raise InputError(
+                    f"the link from {quoted(link.ends[0])} to {quoted(link.ends[1])}: the {name} "
+                    f"must be a whole number from {least} to {most:,}, not {value!r}"
+                )
+    return array.astype(np.int64, copy=False)

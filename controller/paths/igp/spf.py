@@ -1,11 +1,12 @@
-"""Kernels for OSPF forwarding: shortest paths in an area, and the way out through its borders."""
+"""Shortest paths within an area: Dijkstra from a few routers, and a tree from every router."""
 
 import heapq
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..runtime.arrays import NONE, UNREACHABLE, Flags, Ints, Records
-from ..runtime.jit import kernel
+from ..runtime.jit import inlined, kernel
 
 # Planes of a table of routes, as [plane, target, source]. The metric is what the source's routing
 # table says; the cost is what its packets really pay, at worst.
@@ -92,3 +93,141 @@ def connected_pieces(count: int, firsts: Ints, seconds: Ints) -> Ints:
     for thing in range(count):
         leaders[thing] = leaders[leaders[thing]]
     return leaders
+
+
+Parents = NDArray[np.uint16]
+_Lanes = NDArray[np.integer]
+NO_PARENT = 0xFFFF
+
+# Trees that grow together, one in each lane of the processor's vectors.
+LANES = 64
+
+
+@kernel
+def breadth_first_order(first_link: Ints, links: Records) -> Ints:
+    routers = len(first_link) - 1
+    order = np.empty(routers, np.int64)
+    seen = np.zeros(routers, np.bool_)
+    count = done = 0
+    for root in range(routers):
+        if not seen[root]:
+            seen[root], order[count] = True, root
+            count += 1
+        while done < count:
+            for link in links[first_link[order[done]] : first_link[order[done] + 1]]:
+                if not seen[link.end]:
+                    seen[link.end], order[count] = True, link.end
+                    count += 1
+            done += 1
+    return order
+
+
+@inlined
+def _relax(delays: _Lanes, costs: _Lanes, start: int, end: int, delay: int, cost: int) -> bool:
+    from_delay, from_cost, to_delay, to_cost = delays[start], costs[start], delays[end], costs[end]
+    weight = delays.dtype.type
+    changes = weight(0)
+    for lane in range(len(to_cost)):
+        new_delay, new_cost = weight(from_delay[lane] + delay), weight(from_cost[lane] + cost)
+        old_delay, old_cost = to_delay[lane], to_cost[lane]
+        wins = (new_cost < old_cost) | ((new_cost == old_cost) & (new_delay > old_delay))
+        kept_delay, kept_cost = new_delay if wins else old_delay, min(new_cost, old_cost)
+        to_delay[lane], to_cost[lane] = kept_delay, kept_cost
+        changes = weight(changes | (kept_delay ^ old_delay) | (kept_cost ^ old_cost))
+    return changes != 0
+
+
+@kernel
+def grow_trees(
+    roots: Ints,
+    order: Ints,
+    first_link: Ints,
+    links: Records,
+    unreached: np.integer,
+    parents: Parents,
+    is_matched: Flags,
+) -> None:
+    """Fill `parents[root]`: the router before each, on the slowest of the cheapest paths to it.
+
+    `is_matched` says of each link out of a root that the node segment to its end is no worse.
+    `unreached` is above every path's weights, and its type is that of the lanes.
+    Bellman-Ford, in sweeps up and down `order`, has no branch that depends on the root.
+    Invariant: a link can improve its end only while its start has news.
+    """
+    routers = len(order)
+    delays = np.full((routers, min(LANES, len(roots))), unreached)
+    costs = np.empty_like(delays)
+    weight = delays.dtype.type
+    before = np.empty(delays.shape, np.uint16)
+    has_news = np.zeros(routers, np.bool_)
+    for first in range(0, len(roots), LANES):
+        block = roots[first : first + LANES]
+        delays.fill(0)
+        costs.fill(unreached)
+        before.fill(NO_PARENT)
+        for lane, root in enumerate(block):
+            costs[root, lane], has_news[root] = 0, True
+        sweep, busy = order, True
+        while busy:
+            sweep, busy = sweep[::-1], False
+            for router in sweep:
+                if has_news[router]:
+                    has_news[router], busy = False, True
+                    for link in links[first_link[router] : first_link[router + 1]]:
+                        has_news[link.end] |= _relax(
+                            delays, costs, router, link.end, link.delay, link.cost
+                        )
+        for link in links:
+            start, end, delay, cost = link.start, link.end, link.delay, link.cost
+            from_delay, from_cost = delays[start], costs[start]
+            to_delay, to_cost, to_parent = delays[end], costs[end], before[end]
+            for lane in range(len(to_parent)):
+                same_cost = weight(from_cost[lane] + cost) == to_cost[lane]
+                is_last = same_cost & (weight(from_delay[lane] + delay) == to_delay[lane])
+                to_parent[lane] = min(to_parent[lane], np.uint16(start if is_last else NO_PARENT))
+        for lane, root in enumerate(block):
+            for router in range(routers):
+                parents[root, router] = before[router, lane]
+            for number in range(first_link[root], first_link[root + 1]):
+                is_matched[number] = delays[links[number].end, lane] <= links[number].delay
+
+
+@kernel
+def weigh_paths(
+    roots: Ints, ends: Ints, first_link: Ints, links: Records, parents: Parents, is_branch: Flags
+) -> Ints:
+    """The way down each root's tree to its end, as [plane, pair]."""
+    weights = np.zeros((COST + 1, len(roots)), np.int64)
+    for pair, root in enumerate(roots):
+        router = ends[pair]
+        while router != root:
+            parent = np.int64(parents[root, router])
+            if parent == NO_PARENT:
+                weights[DELAY, pair] = weights[COST, pair] = UNREACHABLE
+                break
+            for number in range(first_link[parent], first_link[parent + 1]):
+                if links[number].end == router and is_branch[number]:
+                    weights[DELAY, pair] += links[number].delay
+                    weights[COST, pair] += links[number].cost
+            router = parent
+    return weights
+
+
+@kernel
+def rank_parallel_links(links: Records) -> tuple[Flags, Flags]:
+    """Which links a tree may use, and which no parallel link beats.
+
+    `links` are sorted by start, end, cost and delay.
+    """
+    is_branch = np.zeros(len(links), np.bool_)
+    is_best = np.zeros(len(links), np.bool_)
+    branch = fastest = 0
+    for number, link in enumerate(links):
+        if not number or link.start != links[branch].start or link.end != links[branch].end:
+            branch = fastest = number
+        elif link.cost == links[branch].cost:
+            is_branch[branch], branch = False, number
+        elif link.delay < links[fastest].delay:
+            fastest = number
+        is_branch[branch] = is_best[fastest] = True
+    return is_branch, is_best

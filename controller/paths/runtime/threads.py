@@ -1,4 +1,4 @@
-"""The threads that an engine spreads its kernels over."""
+"""The threads that an engine spreads its kernels over, and the barrier inside a kernel."""
 
 import os
 import sys
@@ -6,9 +6,12 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from pace6.errors import InputError
+
+from .arrays import Ints
+from .jit import atomic_add, inlined, let_others_run
 
 MAX_THREADS = 256
 
@@ -94,3 +97,36 @@ def _pool() -> ThreadPoolExecutor:
 
 # A forked child has none of the pool's threads.
 os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+# Places on the board. After them comes one for each member.
+_ARRIVALS, GIVEN_UP, FIRST_MEMBER = range(3)
+
+
+class Member(NamedTuple):
+    rank: int
+    team_size: int
+    board: Ints
+    """Shared, and zero at first."""
+
+
+@inlined
+def meet(member: Member, can_go_on: bool) -> bool:
+    """Wait for all the others. False, at once, if any has given up."""
+    if not can_go_on:
+        atomic_add(member.board, GIVEN_UP, 1)
+        return False
+    arrival = atomic_add(member.board, _ARRIVALS, 1)
+    everyone = arrival - arrival % member.team_size + member.team_size
+    while atomic_add(member.board, _ARRIVALS, 0) < everyone:
+        if atomic_add(member.board, GIVEN_UP, 0):
+            return False
+        let_others_run()
+    return True
+
+
+@inlined
+def share(member: Member, count: int) -> range:
+    """This member's part of `range(count)`."""
+    size = member.team_size
+    return range(count * member.rank // size, count * (member.rank + 1) // size)

@@ -9,7 +9,8 @@ import pytest
 from lists import link, others, points, replayed_front
 from reference import Ospf, random_topology
 
-from pace6.controller.paths import PathEngine, best2cop, trees
+from pace6.controller.paths import PathEngine, best2cop
+from pace6.controller.paths.igp import spf
 from pace6.topologies import InputError, Topology, random_network, three_layer_network
 from pace6.units import MAX_COST, MAX_DELAY_US
 
@@ -126,8 +127,8 @@ def test_a_change_is_recomputed_only_in_its_area(monkeypatch):
     list(before.paths())
     *kept, last = topology.links
     changed = replace(topology, links=(*kept, last._replace(costs=(1, 1))))
-    grown, searched = Mock(wraps=trees.grow_trees), Mock(wraps=best2cop.search)
-    monkeypatch.setattr(trees, "grow_trees", grown)
+    grown, searched = Mock(wraps=spf.grow_trees), Mock(wraps=best2cop.search)
+    monkeypatch.setattr(spf, "grow_trees", grown)
     monkeypatch.setattr(best2cop, "search", searched)
     after = PathEngine(changed, threads=1, reuse=engine).solve(source, reuse=before)
     assert after.best(last.ends[0]).cost < before.best(last.ends[0]).cost
