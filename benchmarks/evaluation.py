@@ -19,7 +19,7 @@ import plots
 import processes
 from measurements import Row
 
-from pace6.controller.paths.loading import load_kernels
+from pace6.controller.paths.engine import load_kernels
 from pace6.topologies import InputError, Topology, random_network, read_topology, write_topology
 
 RANDOM_SIZES = (100, 200, 500, 1000, 2000, 5000, 10_000)

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from pace6.controller.paths.igp.areas import Layout
+from pace6.controller.paths.igp.areas import AreaPartition
 from pace6.controller.paths.igp.spf import COST, DELAY
 from pace6.topologies import Topology
 
@@ -21,7 +21,7 @@ class Samcra:
     """For a connected topology of one area, whose paths weigh less than 2³¹."""
 
     def __init__(self, topology: Topology) -> None:
-        area = Layout(topology, [0] * len(topology.routers)).backbone
+        area = AreaPartition(topology, [0] * len(topology.routers)).backbone
         count = len(area.routers)
         self._links = np.column_stack([area.links[field] for field in ("delay", "cost", "end")])
         self._first_link = area.links["start"].searchsorted(np.arange(count + 1))

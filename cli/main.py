@@ -1,9 +1,7 @@
 """The entry point: the list of commands, and how each kind of failure ends the process."""
 
 import os
-import signal
 import sys
-import threading
 from importlib import import_module
 from typing import Annotated, NoReturn
 
@@ -30,6 +28,7 @@ from .commands import (
     verify,
 )
 from .output import Status
+from .signals import stop_on_signals
 
 app = typer.Typer(
     help="Find the cheapest SRv6 path that meets a delay bound, install it, and verify it.",
@@ -69,10 +68,7 @@ def _options(
 def main() -> None:
     # gRPC's own log repeats each failure that we report.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        # `nohup` stays in force.
-        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
-            signal.signal(number, _stop)
+    stop_on_signals()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
     try:
@@ -83,20 +79,6 @@ def main() -> None:
         _fail(error, Status.MACHINE_FAILED)
     except MemoryError:
         _fail("out of memory", Status.MACHINE_FAILED)
-
-
-def _stop(number: int, _: object) -> NoReturn:
-    """By an exception, so that a lab is taken down in order."""
-    stop = KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
-
-    def keep_quiet(unraisable: "sys.UnraisableHookArgs") -> None:
-        # An object that was left half built fails in its finaliser, and that is no news. If a
-        # finaliser has swallowed the stop itself, it must come again.
-        if unraisable.exc_value is stop:
-            threading.Timer(0.05, os.kill, (os.getpid(), number)).start()
-
-    sys.unraisablehook = keep_quiet
-    raise stop
 
 
 def _fail(cause: object, status: Status) -> NoReturn:

@@ -3,7 +3,6 @@
 import logging
 import os
 import signal
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +18,7 @@ from ..emulation.lab.addressing import Routing
 from ..topologies import Topology
 from ..topologies.options import CostSource
 from .output import note
+from .signals import stop_on
 
 _Value = TypeVar("_Value")
 
@@ -151,10 +151,11 @@ Links = Annotated[
 ]
 
 
-def load_engine() -> None:
-    from ..controller.paths.loading import load_kernels
+def load_engine(*, for_controller: bool = False) -> None:
+    from ..controller.paths.engine import load_kernels
 
-    load_kernels(lambda: note("Compiling the path engine. This takes some seconds, only once."))
+    notice = "Compiling the path engine. This takes some seconds, only once."
+    load_kernels(lambda: note(notice), for_controller=for_controller)
 
 
 def note_grain(asked_us: int, grain_us: int, error_us: int) -> None:
@@ -168,7 +169,7 @@ def note_grain(asked_us: int, grain_us: int, error_us: int) -> None:
 
 def become_a_service() -> None:
     """For the commands that run until SIGTERM."""
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    stop_on(signal.SIGTERM, status=0)
     # The journal adds the time itself.
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
     logging.basicConfig(level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s")

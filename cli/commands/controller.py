@@ -16,7 +16,7 @@ def controller(file: Configuration, check: CheckOnly = False) -> None:
     if check:
         return
     become_a_service()
-    load_engine()
+    load_engine(for_controller=True)
     from ...controller.daemon import Controller
 
     # Otherwise each reroute would set off collections, and a full one would walk Numba's objects.

@@ -5,9 +5,9 @@ from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..paths.engine import PathEngine
+from ..paths.engine import PathEngine, thread_pool
+from ..paths.query import Objective, Solution, front_query, path_tables
 from ..paths.segments import PathTable
-from ..paths.solution import Objective, Solution, ask
 from .json_text import PathWriter
 
 FORMAT_VERSION = 1
@@ -37,7 +37,8 @@ class Request:
         )
 
     def tables(self, solution: Solution, destination: str | None = None) -> Iterator[PathTable]:
-        return solution._tables(ask(None, None, None, self.minimize, self.front), destination)
+        query = front_query(None, None, None, self.minimize, self.front)
+        return path_tables(solution, query, destination)
 
 
 class Line(NamedTuple):
@@ -60,7 +61,7 @@ class Batch:
 
     def lines(self, sources: Sequence[str]) -> Generator[Line]:
         share = sources_per_share(len(self._engine.topology.routers))
-        return self._engine._network.workers.map(self._line, sources, share)
+        return thread_pool(self._engine).map(self._line, sources, share)
 
     def _line(self, source: str) -> Line:
         solution = self._request.solve(self._engine, source)

@@ -12,9 +12,8 @@ from typing import Any
 
 from pace6.errors import ControllerError, InputError
 
-from ..paths import PathEngine
+from ..paths.engine import PathEngine, adopt_areas, engine_areas, prepare_area
 from ..paths.igp.areas import Area
-from ..paths.runtime.threads import Workers
 from .batch import Batch, Line, Request, sources_per_share
 
 _CONNECT_SECONDS = 10
@@ -53,7 +52,7 @@ def _gather(
     with warnings.catch_warnings():
         # Dask advises scattering large data, but what is scattered is lost with its worker.
         warnings.filterwarnings("ignore", "Sending large graph")
-        areas = client.map(_prepared_area, engine._network.layout.areas, pure=False)
+        areas = client.map(prepare_area, engine_areas(engine), pure=False)
         batch = client.submit(_batch, _Opaque(engine), areas, _Opaque(request), pure=False)
     share = sources_per_share(len(engine.topology.routers))
     tasks = (
@@ -76,16 +75,8 @@ class _Opaque:
         self.value = value
 
 
-def _prepared_area(area: Area) -> Area:
-    area.forest(Workers(1))
-    return area
-
-
 def _batch(engine: _Opaque, areas: list[Area], request: _Opaque) -> Batch:
-    network = engine.value._network
-    for own, prepared in zip(network.layout.areas, areas, strict=True):
-        own.adopt_forest(prepared)
-    network.workers = Workers(1)
+    adopt_areas(engine.value, areas, threads=1)
     return Batch(engine.value, request.value)
 
 

@@ -1,6 +1,7 @@
 """Lists as JSON, written by a kernel: Python would be slower than the search, under the GIL."""
 
 import json
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,22 +9,23 @@ from numpy.typing import NDArray
 
 from ..paths.runtime.arrays import NONE, Ints, Records
 from ..paths.runtime.jit import inlined, workspace_kernel
-from ..paths.segments import PathTable
+from ..paths.segments import PathTable, Segment
 
 _Bytes = NDArray[np.uint8]
 
+
+def _fixed_words() -> tuple[str, ...]:
+    """The text around the values. A segment's is cut out of what `Segment.to_dict` gives."""
+    (node, to, delay, cost, end), (adjacency, *_) = (
+        re.split('"@"|-1', json.dumps(Segment("@", "@", -1, -1, link).to_dict()))
+        for link in (None, 0)
+    )
+    path, segments = ', {"destination": ', ', "segments": ['
+    return path, delay, cost, segments, node, adjacency, to, end + ", ", end + "]}"
+
+
 # Words are these, and then each router's name.
-_FIXED = (
-    ', {"destination": ',
-    ', "delay_us": ',
-    ', "cost": ',
-    ', "segments": [',
-    '{"type": "node", "from": ',
-    '{"type": "adjacency", "from": ',
-    ', "to": ',
-    "}, ",
-    "}]}",
-)
+_FIXED = _fixed_words()
 _PATH, _DELAY, _COST, _SEGMENTS, _NODE, _ADJACENCY, _TO, _NEXT, _END, _NAMES = range(10)
 _MOST_DIGITS = 19
 

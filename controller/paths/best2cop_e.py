@@ -1,151 +1,194 @@
-"""BEST2COP-E from one source: its own zone, then the backbone, then each other zone."""
+"""BEST2COP-E from one source: a search in its own areas, in the backbone, and in each other area.
+
+Each search is a *stage*, which runs `best2cop` within a budget and starts from the labels of the
+stages upstream. `inter_area` carries those labels across the border routers.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .best2cop import Heads, Limits
+from . import best2cop, pareto, workspace
 from .igp.areas import Area
-from .query import Question, choose, unfold
+from .inter_area import OtherAreas, UpstreamLabels
+from .runtime import tuning
 from .runtime.arrays import LABEL, NONE, Ints, Records
 from .runtime.jit import kernel
-from .segments import PathTable
-from .sr_graph import Network, Zone
-from .workspace import Fronts, Problem, search
+from .runtime.threads import ThreadPool
+from .sr_graph import IntraAreaSegments, SrGraph, SrGraphs
+from .workspace import SearchLimits
 
-# By default, each zone may keep this many lists a router, and an equal share of the spare ones.
+# By default, each stage may keep this many labels a router, and an equal share of the spare ones.
 LISTS_PER_ROUTER = 200
 SPARE_LISTS = 2_000_000
 
-
-class Stage(NamedTuple):
-    """A finished search, with what is needed to read its lists."""
-
-    zone: Zone
-    heads: Heads
-    fronts: Fronts
-    link_numbers: Ints
+# A forced grain divides the longest delay into about as many steps as the paper's arrays have.
+_GRAINS_PER_FRONT = 1000
+# The points of the fronts are numbered in 32 bits.
+_MOST_LABELS = 400_000_000
 
 
-class _Upstream(NamedTuple):
-    """All that a search needs of the stages before it."""
-
-    zones: tuple[Zone, ...]
-    areas: tuple[Area, ...]
-    heads: Heads
+class SearchResult(NamedTuple):
+    labels: Records
+    last_label: Ints
+    """For each router of the SR graph, where its chain of siblings starts."""
     grain: int
 
 
-class Stages:
-    """Searches run on demand. Those of `earlier` are taken over if no area in them has changed."""
+class Stage(NamedTuple):
+    """A finished search, with what is needed to read its segment lists."""
+
+    graph: SrGraph
+    upstream: UpstreamLabels
+    result: SearchResult
+    link_numbers: Ints
+
+
+class _EarlierStages(NamedTuple):
+    """All that a stage needs of those before it."""
+
+    graphs: tuple[SrGraph, ...]
+    areas: tuple[Area, ...]
+    upstream: UpstreamLabels
+    grain: int
+
+
+class Best2copE:
+    """The stages of the source's areas and of the backbone run at once, and the others on demand.
+
+    Those of `reuse` are taken over if no area in them, or upstream of them, has changed.
+    """
 
     def __init__(
-        self, network: Network, source: int, limits: Limits, effort: int, earlier: "Stages | None"
+        self,
+        graphs: SrGraphs,
+        source: int,
+        limits: SearchLimits,
+        effort: int,
+        reuse: "Best2copE | None",
     ) -> None:
-        self.network = network
+        partition = graphs.partition
+        self.graphs = graphs
         self.source = source
         self.limits = limits
-        self._question = (source, limits, effort, len(network.layout.zones))
+        self._arguments = (source, limits, effort, len(partition.groups))
         self._effort = effort
-        self._found: dict[tuple[Zone, ...], Fronts] = {}
-        if earlier and earlier._question == self._question:
-            self._found = {
-                zones: fronts
-                for zones, fronts in earlier._found.items()
-                if all(map(network.has_zone, zones))
+        self._results: dict[tuple[SrGraph, ...], SearchResult] = {}
+        if reuse and reuse._arguments == self._arguments:
+            self._results = {
+                key: result
+                for key, result in reuse._results.items()
+                if all(map(graphs.is_current, key))
             }
-        empty_list = np.zeros(1, LABEL)
         first_of_depth = np.minimum(np.arange(limits.depth + 2), 1)
-        upstream = _Upstream(
-            (), (), Heads(empty_list, first_of_depth, np.array([source])), limits.grain
-        )
-        for number in dict.fromkeys((network.layout.zone_numbers.item(source), 0)):
-            if len(network.layout.zones[number][0].routers):
-                self._last_number, self._last = number, self._run(number, upstream)
-                if len(network.layout.zones) > 1:
-                    upstream = _extended(upstream, self._last)
-        self._upstream = upstream
+        empty_list = UpstreamLabels(np.zeros(1, LABEL), first_of_depth, np.array([source]))
+        earlier = _EarlierStages((), (), empty_list, limits.grain)
+        for group in dict.fromkeys((partition.group.item(source), 0)):
+            if len(partition.groups[group][0].routers):
+                self._last_group, self._last = group, self._run(group, earlier)
+                if len(partition.groups) > 1:
+                    earlier = _with_stage(earlier, self._last)
+        self._earlier = earlier
 
-    def answer(self, question: Question, destination: int | None) -> Iterator[PathTable]:
-        """The chosen lists to one router, or to all but the source, zone by zone."""
-        question = question._replace(fold=self.limits.fold)
+    def groups(self, destination: int | None) -> list[int]:
+        """The groups of areas that hold this router, or all routers."""
+        partition = self.graphs.partition
+        return partition.used_groups if destination is None else [partition.group.item(destination)]
 
-        def in_zone(number: int) -> PathTable:
-            zone, heads, fronts, link_numbers = self._stage(number)
-            if destination is None:
-                wanted = self.network.layout.zone_numbers[zone.routers] == number
-            else:
-                wanted = zone.routers == destination
-            wanted &= zone.routers != self.source
-            chosen = choose(fronts.labels, fronts.last_label[wanted], question)
-            return PathTable(*unfold(chosen, fronts.labels, zone.routers, link_numbers, heads))
+    def stage(self, group: int) -> Stage:
+        return self._last if group == self._last_group else self._run(group, self._earlier)
 
-        return self.network.workers.map(in_zone, self._zone_numbers(destination))
+    def stages(self, destination: int | None) -> Iterator[Stage]:
+        return self.graphs.pool.map(self.stage, self.groups(destination))
 
-    def grain(self, destination: int | None) -> int:
-        stages = self.network.workers.map(self._stage, self._zone_numbers(destination))
-        return max(stage.fronts.grain for stage in stages)
-
-    def _zone_numbers(self, destination: int | None) -> list[int]:
-        layout = self.network.layout
-        return layout.used_zones if destination is None else [layout.zone_numbers.item(destination)]
-
-    def _stage(self, number: int) -> Stage:
-        return self._last if number == self._last_number else self._run(number, self._upstream)
-
-    def _run(self, number: int, upstream: _Upstream) -> Stage:
-        network = self.network
-        zone = network.zone(number)
-        key = (*upstream.zones, zone)
-        if key not in self._found:
-            share = SPARE_LISTS // len(network.layout.zones)
-            graph = zone.graph(bool(self.limits.fold), network.workers)
-            self._found[key] = search(
-                Problem(graph, network.entering(zone, upstream.areas), zone.within, upstream.heads),
-                self.limits._replace(grain=upstream.grain),
-                self._effort * (LISTS_PER_ROUTER * len(zone.routers) + share),
-                network.workers,
+    def _run(self, group: int, earlier: _EarlierStages) -> Stage:
+        graphs = self.graphs
+        graph = graphs.of_group(group)
+        key = (*earlier.graphs, graph)
+        if key not in self._results:
+            spare = SPARE_LISTS // len(graphs.partition.groups)
+            self._results[key] = _search_within_budget(
+                graph.intra_area(bool(self.limits.count_sids), graphs.pool),
+                OtherAreas(earlier.upstream, graphs.entering(graph, earlier.areas), graph.within),
+                self.limits._replace(grain=earlier.grain),
+                self._effort * (LISTS_PER_ROUTER * len(graph.routers) + spare),
+                graphs.pool,
             )
-        return Stage(zone, upstream.heads, self._found[key], network.link_numbers(zone))
+        return Stage(graph, earlier.upstream, self._results[key], graphs.link_numbers(graph))
 
 
-def _extended(upstream: _Upstream, stage: Stage) -> _Upstream:
-    old, zone = upstream.heads, stage.zone
-    # The first stage inherits the empty list, so the head that it started from can go.
-    kept = old.routers if upstream.zones else old.routers[:0]
-    labels, first_of_depth = _merge(
-        old, len(kept), stage.fronts.labels, zone.first_seat, stage.link_numbers
+def _search_within_budget(
+    graph: IntraAreaSegments,
+    other_areas: OtherAreas,
+    limits: SearchLimits,
+    budget: int,
+    pool: ThreadPool,
+) -> SearchResult:
+    """Keep at most `budget` labels, with a coarser grain if need be.
+
+    The grain only ever doubles: its steps then hold those of earlier stages whole, and an inherited
+    label loses no more than a new one.
+    """
+    routers, budget = len(graph.routers), min(budget, _MOST_LABELS)
+    upstream, entering, within = other_areas
+    entries = entering.routes.shape[1] + within.routes.shape[1]
+    threads = max(min(pool.available, routers // tuning.ROUTERS_PER_THREAD), 1)
+    room = min(budget, tuning.FIRST_LABELS + tuning.FIRST_LABELS_PER_ROUTER * routers)
+    while True:
+        spaces = workspace.allocate(routers, entries, len(upstream.routers), limits, room, threads)
+        if pool.together(best2cop.best2cop, [(graph, other_areas, s, limits) for s in spaces]):
+            # As bytes, since NumPy copies records field by field.
+            labels = spaces[0].pfront[: spaces[0].first_of_depth[-1]].view(np.uint8).copy()
+            return SearchResult(labels.view(LABEL), spaces[0].last_label, limits.grain)
+        longest = max(pareto.longest_delay(f) for s in spaces for f in (s.dist, s.pf_cand))
+        if room < budget:
+            room = min(budget, room * tuning.LABEL_GROWTH)
+        elif limits.grain > longest:
+            # Fronts can get no thinner, so the labels on their way into the area filled the room.
+            room *= 2
+        else:
+            grain, steps = 2 * limits.grain, min(_GRAINS_PER_FRONT, budget // (2 * routers))
+            while grain * steps < longest:
+                grain *= 2
+            limits = limits._replace(grain=grain)
+
+
+def _with_stage(earlier: _EarlierStages, stage: Stage) -> _EarlierStages:
+    old, graph = earlier.upstream, stage.graph
+    # The first stage inherits the empty list, so the label that it started from can go.
+    kept = old.routers if earlier.graphs else old.routers[:0]
+    labels, first_of_depth = _merge_labels(
+        old, len(kept), stage.result.labels, graph.first_vertex, stage.link_numbers
     )
-    return _Upstream(
-        (*upstream.zones, zone),
-        (*upstream.areas, *zone.areas),
-        Heads(labels, first_of_depth, np.concatenate((kept, zone.seat_routers))),
-        stage.fronts.grain,
+    return _EarlierStages(
+        (*earlier.graphs, graph),
+        (*earlier.areas, *graph.areas),
+        UpstreamLabels(labels, first_of_depth, np.concatenate((kept, graph.vertex_routers))),
+        stage.result.grain,
     )
 
 
 @kernel
-def _merge(
-    old: Heads, old_routers: int, new: Records, seats: Ints, link_numbers: Ints
+def _merge_labels(
+    old: UpstreamLabels, old_routers: int, new: Records, vertices: Ints, link_numbers: Ints
 ) -> tuple[Records, Ints]:
-    """The new labels among the old heads. At each depth they go first, being the better."""
+    """The new labels among the old. At each depth they go first, being the better."""
     labels: Records = np.empty(len(new) + (len(old.labels) if old_routers else 0), LABEL)
     first_of_depth = np.empty_like(old.first_of_depth)
-    # Parents count the old heads first.
     moved_to = np.zeros(len(old.labels) + len(new), np.int64)
     count = taken = 0
     for depth in range(len(first_of_depth) - 1):
         first_of_depth[depth] = count
         while taken < len(new) and new[taken].depth == depth:
             labels[count], moved_to[len(old.labels) + taken] = new[taken], count
-            labels[count].router = seats[new[taken].router] + old_routers
+            labels[count].router = vertices[new[taken].router] + old_routers
             if new[taken].link > NONE:
                 labels[count].link = link_numbers[new[taken].link]
             count, taken = count + 1, taken + 1
-        for head in range(old.first_of_depth[depth], old.first_of_depth[depth + 1]):
+        for number in range(old.first_of_depth[depth], old.first_of_depth[depth + 1]):
             if old_routers:
-                labels[count], moved_to[head] = old.labels[head], count
+                labels[count], moved_to[number] = old.labels[number], count
                 count += 1
     first_of_depth[-1] = count
     for label in labels:

@@ -1,7 +1,6 @@
-"""Between segment lists and links: the paper's encoding, and its inverse."""
+"""Between segment lists and links: the paper's encoding, its inverse, and segments' weights."""
 
 from collections.abc import Sequence
-from functools import cache
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -9,83 +8,55 @@ import numpy as np
 from pace6.errors import InputError, quoted
 
 from ...topologies import Topology
-from .igp.areas import Area, router_numbers
-from .igp.forwarding import Routers
-from .igp.spf import COST, DELAY, METRIC
+from .igp.areas import router_numbers
+from .igp.forwarding import RoutesToRouter, RoutesToRouters
+from .igp.spf import COST, DELAY
 from .runtime.arrays import UNREACHABLE
+from .runtime.tuning import TARGETS_PER_TABLE
 from .segments import Path, Segment
-from .sr_graph import Network
+from .sr_graph import SrGraphs
 
 MAX_HOPS = 1000
 
-_TARGETS_AT_ONCE = 256
 
+class SegmentsToRouter:
+    """The routes to one target, by name and as segments."""
 
-class Forwarding:
-    """What every router does with packets for one target."""
-
-    def __init__(self, network: Network, target: str) -> None:
-        self._topology, self._layout = network.topology, network.layout
+    def __init__(self, graphs: SrGraphs, target: str) -> None:
+        self._topology = graphs.topology
         self._target = self._topology.index(target)
-        self._home = self._layout.areas[self._layout.home[self._target]]
-        routes = Routers(self._layout.backbone, self._home, np.array([self._target]))
-        self._routes = cache(routes.from_area)
+        self._routes = RoutesToRouter(graphs.partition, self._target)
 
     def node_segment(self, source: str) -> Segment | None:
         """None if some branch drops the packet."""
-        area, router = self._route_area(source)
-        delay, cost = self._routes(area)[[DELAY, COST], 0, router].tolist()
-        ends = area.routers[router], self._target
-        names = (self._topology.routers[end] for end in ends)
-        return Segment(*names, delay_us=delay, cost=cost) if delay < UNREACHABLE else None
+        router, names = self._topology.index(source), self._topology.routers
+        weights = self._routes.weights(router)
+        return Segment(names[router], names[self._target], *weights) if weights else None
 
     def next_hops(self, source: str) -> list[Segment]:
-        area, router = self._route_area(source)
-        routes = ways = self._routes(area)
-        if routes[METRIC, 0, router] == UNREACHABLE:
-            return []
-        if area is not self._home:
-            exits = (self._home if area is self._layout.backbone else area).borders
-            borders, ways = area.ways_to(exits)
-            totals = ways[COST, :, router] + routes[METRIC, 0, borders]
-            ways = ways[:, totals == routes[METRIC, 0, router]]
-        own = np.flatnonzero(area.links["start"] == router)
-        links = area.links[own]
-        is_next = (ways[COST][:, links["end"]] + links["cost"] == ways[COST][:, [router]]).any(0)
-        numbers = sorted(self._layout.link_numbers[area][own[is_next]].tolist())
-        return [_adjacency(self._topology, source, number) for number in numbers]
-
-    def _route_area(self, name: str) -> tuple[Area, int]:
-        """The area that a router sends these packets through, and the router's number in it."""
-        router, layout = self._topology.index(name), self._layout
-        if router in self._home.routers:
-            area = self._home
-        elif layout.in_backbone[router]:
-            area = layout.backbone
-        else:
-            area = layout.areas[layout.home[router]]
-        return area, int(area.routers.searchsorted(router))
+        links = self._routes.next_hops(self._topology.index(source))
+        return [_adjacency(self._topology, source, link) for link in links]
 
 
 def weigh_node_segments(
-    network: Network, from_names: Sequence[str], to_names: Sequence[str]
+    graphs: SrGraphs, from_names: Sequence[str], to_names: Sequence[str]
 ) -> list[tuple[int, int] | None]:
-    """The delay and cost of each that arrives. Far faster than one `Forwarding` for each."""
-    layout = network.layout
-    sources, targets = (router_numbers(network.topology, n) for n in (from_names, to_names))
+    """The delay and cost of each that arrives. Far faster than one at a time."""
+    partition = graphs.partition
+    sources, targets = (router_numbers(graphs.topology, n) for n in (from_names, to_names))
     weights = np.empty((2, len(targets)), np.int64)
-    # Groups share the targets' area, and have few enough targets for a small table.
-    groups = layout.home[targets] * len(layout.home) + targets // _TARGETS_AT_ONCE
-    order = groups.argsort()
-    for group in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if to_names else ():
-        aims, rows = np.unique(targets[group], return_inverse=True)
-        home = layout.areas[layout.home[targets[group[0]]]]
-        routes = Routers(layout.backbone, home, aims)
-        for number in np.unique(source_homes := layout.home[sources[group]]):
-            area, own = layout.areas[number], group[source_homes == number]
+    # Batches share the targets' area, and have few enough targets for a small table.
+    batches = partition.home[targets] * len(partition.home) + targets // TARGETS_PER_TABLE
+    order = batches.argsort()
+    for batch in np.split(order, np.flatnonzero(np.diff(batches[order])) + 1) if to_names else ():
+        aims, rows = np.unique(targets[batch], return_inverse=True)
+        home = partition.home_area(targets[batch].item(0))
+        routes = RoutesToRouters(partition.backbone, home, aims)
+        for number in np.unique(source_homes := partition.home[sources[batch]]):
+            area, own = partition.areas[number], batch[source_homes == number]
             if area is home:
-                network.check_size([home])
-                weights[:, own] = home.weigh(sources[own], targets[own], network.workers)
+                graphs.check_size([home])
+                weights[:, own] = home.weigh(sources[own], targets[own], graphs.pool)
             else:
                 table = routes.from_area(area)[: COST + 1]
                 weights[:, own] = table[:, rows[source_homes == number], area.local(sources[own])]
@@ -93,36 +64,36 @@ def weigh_node_segments(
     return [weight if weight[DELAY] < UNREACHABLE else None for weight in found]
 
 
-def expand(network: Network, segment: Segment) -> list[Segment]:
-    source = network.topology.routers[network.topology.index(segment.source)]
+def expand(graphs: SrGraphs, segment: Segment) -> list[Segment]:
+    source = graphs.topology.routers[graphs.topology.index(segment.source)]
     if segment.link is not None:
-        return [_adjacency(network.topology, source, segment.link, segment.target)]
-    forwarding = Forwarding(network, segment.target)
+        return [_adjacency(graphs.topology, source, segment.link, segment.target)]
+    routes = SegmentsToRouter(graphs, segment.target)
     hops, routers = [], [source]
     for router in routers:
-        for hop in forwarding.next_hops(router):
+        for hop in routes.next_hops(router):
             hops.append(hop)
             if hop.target not in routers:
                 routers.append(hop.target)
     return hops
 
 
-def encode(network: Network, routers: Sequence[str], links: Sequence[int] | None) -> Path:
-    """The paper takes the longest prefix that one segment covers, again and again. Between areas
-    part of a route need not be a route, so this weighs every way to cut the path.
+def encode(graphs: SrGraphs, routers: Sequence[str], links: Sequence[int] | None) -> Path:
+    """The paper takes the longest prefix that one segment covers, again and again. Between areas,
+    a sub-path of a route is not always the route between its ends, so this tries every cut.
     """
-    hops = _hops(network.topology, routers, links)
+    hops = _hops(graphs.topology, routers, links)
     delays = [0, *accumulate(hop.delay_us for hop in hops)]
     costs = [0, *accumulate(hop.cost for hop in hops)]
     shortest: list[tuple[Segment, ...]] = [()]
     for stop, last in enumerate(hops, 1):
         best = (*shortest[-1], last)
-        forwarding = Forwarding(network, last.target)
+        routes = SegmentsToRouter(graphs, last.target)
         for start in reversed(range(stop)):
-            if hops[start] not in forwarding.next_hops(hops[start].source):
+            if hops[start] not in routes.next_hops(hops[start].source):
                 break
             if len(shortest[start]) < len(best):
-                segment = forwarding.node_segment(hops[start].source)
+                segment = routes.node_segment(hops[start].source)
                 weights = delays[stop] - delays[start], costs[stop] - costs[start]
                 if segment and (segment.delay_us, segment.cost) == weights:
                     best = (*shortest[start], segment)

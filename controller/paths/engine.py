@@ -1,19 +1,29 @@
-"""The entry to the path engine."""
+"""The entry to the path engine: `PathEngine`, and what the rest of pace6 needs beside it.
 
-from collections.abc import Iterable, Sequence
+A question passes through the modules in this order:
+
+    igp/        the areas, their shortest paths, and OSPF's forwarding
+    sr_graph    the segments that exist, with `inter_area` for those between areas
+    best2cop_e  a search for each area, whose rounds are `best2cop`, on `workspace` and `pareto`
+    query       the segment lists that answer it
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from pace6.errors import InputError
 from pace6.units import DEFAULT_MSD, MAX_DELAY_US, MAX_MSD
 
-from ...topologies import Topology, areas, from_networkx
+from ...topologies import Link, Topology, areas, from_networkx
 from . import encoding
-from .best2cop import Limits
-from .best2cop_e import Stages
-from .runtime.threads import Workers, usable_cores
+from .best2cop_e import Best2copE
+from .igp.areas import Area
+from .query import Solution, upper_bound
+from .runtime.jit import on_first_compilation
+from .runtime.threads import ThreadPool, usable_cores
 from .segments import Path, Segment
-from .solution import Solution, upper_bound
-from .sr_graph import Network
+from .sr_graph import SrGraphs
+from .workspace import SearchLimits
 
 if TYPE_CHECKING:
     import networkx
@@ -26,11 +36,27 @@ FRONT_LISTS = 10_000
 class PathEngine:
     """Segment lists in one topology. An area's SR graph is built when first needed, and kept.
 
-    A NetworkX graph is read by `pace6.topologies.from_networkx`. `threads` is by default one for
-    each core. `locator_areas` gives the area of each router's locator. By default that is the
-    router's own area, or the backbone for a border router, and a layout that OSPF cannot route is
-    refused. With `reuse`, an engine of the same routers, unchanged areas are not computed again.
+    Parameters
+    ----------
+    topology : Topology or networkx.Graph
+        The network. A graph is read by `pace6.topologies.from_networkx`.
+    threads : int, optional
+        From 1 to 256. By default there is one for each core.
+    locator_areas : sequence of int, optional
+        The area of each router's locator, in the order of `topology.routers`. By default that is
+        the router's own area, or the backbone for a border router.
+    reuse : PathEngine, optional
+        An engine of the same routers. Areas that are unchanged are not computed again.
 
+    Raises
+    ------
+    InputError
+        If a link's delay, cost or area is out of range, or `threads` is, or `locator_areas` has the
+        wrong length, or a router joins two areas outside the backbone. Without `locator_areas`,
+        also for any other layout that OSPF cannot route, such as a split backbone.
+
+    Examples
+    --------
     >>> from pace6.topologies import Link, Topology
     >>> topology = Topology.from_links([
     ...     Link(("A", "B"), delays_us=(4100, 4100), costs=(2, 2)),
@@ -56,20 +82,40 @@ class PathEngine:
             topology = from_networkx(topology)
         if locator_areas is not None and len(locator_areas) != len(topology.routers):
             raise InputError("locator_areas must have one area for each router")
-        self._network = Network(
+        self._graphs = SrGraphs(
             topology,
             areas.locator_areas(topology) if locator_areas is None else locator_areas,
-            Workers(usable_cores() if threads is None else threads),
-            reuse._network if reuse else None,
+            ThreadPool(usable_cores() if threads is None else threads),
+            reuse._graphs if reuse else None,
         )
 
     @property
     def topology(self) -> Topology:
-        return self._network.topology
+        """The network, as a `Topology` even if it was given as a NetworkX graph."""
+        return self._graphs.topology
 
     def prepare(self, routers: Iterable[str] | None = None) -> None:
-        """Build now the SR graphs that lists between these routers need, by default between all."""
-        self._network.prepare(None if routers is None else [*map(self.topology.index, routers)])
+        """Build SR graphs now, and not on first use.
+
+        Parameters
+        ----------
+        routers : iterable of str, optional
+            Build only the graphs that segment lists between these routers need.
+
+        Raises
+        ------
+        InputError
+            If a router is unknown, or an area has over 65,535 routers or does not fit in memory.
+
+        Examples
+        --------
+        >>> import networkx
+        >>> ring = networkx.cycle_graph("ABCD")
+        >>> networkx.set_edge_attributes(ring, "1ms", "delay")
+        >>> engine = PathEngine(ring)
+        >>> engine.prepare(["A", "C"])
+        """
+        self._graphs.prepare(None if routers is None else [*map(self.topology.index, routers)])
 
     def solve(
         self,
@@ -83,13 +129,34 @@ class PathEngine:
         effort: int = 1,
         reuse: Solution | None = None,
     ) -> Solution:
-        """The fronts from `source`, over the lists within these bounds.
+        """The Pareto fronts from one router to all others, as a `Solution`.
 
-        With `count_sids`, `max_segments` and the fronts count the SIDs that a list installs.
-        Delays within one `grain_us` count as equal. Fronts that outgrow the budget, which `effort`
-        multiplies, get a coarser grain: see `Solution.error_us`. With `reuse`, the same question's
-        solution from the engine that this one reuses, only what a change can reach is searched.
+        Parameters
+        ----------
+        source : str
+            The head-end's name.
+        max_segments : int, default 10
+            The most segments in a segment list: the maximum SID depth.
+        max_delay_us, max_cost : int, optional
+            Inclusive bounds on the delay in microseconds and on the IGP cost.
+        count_sids : bool, default False
+            Make `max_segments` and the fronts count the SIDs that a segment list installs.
+        grain_us : int, default 1
+            Delays within one step of this size count as equal. With 1 the search is exact.
+        effort : int, default 1
+            From 1 to 100. It multiplies the budget of segment lists. Fronts that outgrow the budget
+            get a coarser grain: see `Solution.error_us`.
+        reuse : Solution, optional
+            The solution for the same arguments from the engine that this one reuses. Only the
+            areas that a change can affect are searched again.
 
+        Raises
+        ------
+        InputError
+            If the router is unknown, an argument is out of range, or an area is too large.
+
+        Examples
+        --------
         >>> import networkx
         >>> ring = networkx.cycle_graph("ABCD")
         >>> networkx.set_edge_attributes(ring, "1ms", "delay")
@@ -102,28 +169,61 @@ class PathEngine:
         _check_range("max_segments", max_segments, MAX_MSD)
         _check_range("grain_us", grain_us, MAX_DELAY_US)
         _check_range("effort", effort, MAX_EFFORT)
-        limits = Limits(
+        limits = SearchLimits(
             depth=int(2 * max_segments - 1 if count_sids else max_segments),
             delay=upper_bound("max_delay_us", max_delay_us),
             cost=upper_bound("max_cost", max_cost),
             grain=int(grain_us),
-            fold=int(count_sids),
+            count_sids=int(count_sids),
             front=int(effort * FRONT_LISTS),
         )
-        origin, earlier = self.topology.index(source), reuse._stages if reuse else None
-        return Solution(Stages(self._network, origin, limits, int(effort), earlier))
+        origin, earlier = self.topology.index(source), reuse._search if reuse else None
+        return Solution(Best2copE(self._graphs, origin, limits, int(effort), earlier))
 
     def igp_path(self, source: str, destination: str) -> Path | None:
-        """The one node segment that plain packets follow, or None if OSPF has no route."""
-        segment = encoding.Forwarding(self._network, destination).node_segment(source)
+        """The one node segment that plain packets follow, or None if OSPF has no route.
+
+        Parameters
+        ----------
+        source, destination : str
+            The routers' names.
+
+        Raises
+        ------
+        InputError
+            If a router is unknown.
+
+        Examples
+        --------
+        >>> import networkx
+        >>> ring = networkx.cycle_graph("ABCD")
+        >>> networkx.set_edge_attributes(ring, "1ms", "delay")
+        >>> engine = PathEngine(ring)
+        >>> engine.igp_path("A", "C").delay_us
+        2000
+        """
+        segment = encoding.SegmentsToRouter(self._graphs, destination).node_segment(source)
         return Path((segment,)) if segment else None
 
     def encode(self, routers: Sequence[str], *, links: Sequence[int] | None = None) -> Path:
         """The fewest segments that may take this hop-by-hop path, and none slower or dearer.
 
-        `links` are the hops' positions in the topology's links. By default a hop takes the
-        cheapest of parallel links, and of those the fastest.
+        Parameters
+        ----------
+        routers : sequence of str
+            Every router on the path, in order: from 2 to 1,001 of them.
+        links : sequence of int, optional
+            Each hop's position in the topology's links. By default a hop takes the cheapest of
+            parallel links, and of those the fastest.
 
+        Raises
+        ------
+        InputError
+            If a router is unknown, there are too few or too many, or no link, or not the given
+            one, joins two that follow each other.
+
+        Examples
+        --------
         >>> import networkx
         >>> ring = networkx.cycle_graph("ABCDE")
         >>> networkx.set_edge_attributes(ring, "1ms", "delay")
@@ -132,23 +232,78 @@ class PathEngine:
         >>> first.target, [hop.target for hop in engine.expand(first)]
         ('C', ['B', 'C'])
         """
-        return encoding.encode(self._network, routers, links)
+        return encoding.encode(self._graphs, routers, links)
 
     def expand(self, segment: Segment) -> list[Segment]:
-        """Every link that packets on this segment may take, each as an adjacency segment."""
-        return encoding.expand(self._network, segment)
+        """Every link that packets on this segment may take, each as an adjacency segment.
+
+        Parameters
+        ----------
+        segment : Segment
+            A node segment, which gives the links of all its ECMP branches, or an adjacency segment.
+
+        Raises
+        ------
+        InputError
+            If a router is unknown, or the segment's link does not join its ends.
+
+        Examples
+        --------
+        >>> import networkx
+        >>> ring = networkx.cycle_graph("ABCD")
+        >>> networkx.set_edge_attributes(ring, "1ms", "delay")
+        >>> engine = PathEngine(ring)
+        >>> [hop.source + hop.target for hop in engine.expand(Segment("A", "C", 2000, 2))]
+        ['AB', 'AD', 'BC', 'DC']
+        """
+        return encoding.expand(self._graphs, segment)
 
 
 def weigh_node_segments(
     engine: PathEngine, sources: Sequence[str], targets: Sequence[str]
 ) -> list[tuple[int, int] | None]:
     """The delay and cost of each node segment, or None for one that does not arrive."""
-    return encoding.weigh_node_segments(engine._network, sources, targets)
+    return encoding.weigh_node_segments(engine._graphs, sources, targets)
 
 
-def thread_pool(engine: PathEngine) -> Workers:
+def thread_pool(engine: PathEngine) -> ThreadPool:
     """For running several searches at once, on the threads that the engine was given."""
-    return engine._network.workers
+    return engine._graphs.pool
+
+
+def engine_areas(engine: PathEngine) -> list[Area]:
+    """For building their shortest-path trees in other processes, with `prepare_area`."""
+    return engine._graphs.partition.areas
+
+
+def prepare_area(area: Area) -> Area:
+    area.spf_trees(ThreadPool(1))
+    return area
+
+
+def adopt_areas(engine: PathEngine, prepared: Sequence[Area], *, threads: int) -> None:
+    """Give an engine that has moved to another process the prepared copies of its areas, and the
+    number of threads that it may use there.
+    """
+    for own, copy in zip(engine_areas(engine), prepared, strict=True):
+        own.adopt_spf_trees(copy)
+    engine._graphs.pool = ThreadPool(threads)
+
+
+def load_kernels(
+    on_compile: Callable[[], None] = lambda: None, *, for_controller: bool = False
+) -> None:
+    """Load the usual kernels ahead of their first use, by solving a small network.
+
+    The first time ever they are compiled, and `on_compile` is called before that. A controller also
+    needs those of `weigh_node_segments`.
+    """
+    links = [Link(ends, (1, 1), (1, 1), area) for area, ends in enumerate([("A", "B"), ("B", "C")])]
+    with on_first_compilation(on_compile):
+        engine = PathEngine(Topology.from_links(links), threads=1)
+        engine.solve("A").best("C")
+        if for_controller:
+            weigh_node_segments(engine, ["A"], ["B"])
 
 
 def _check_range(name: str, value: Any, most: int) -> None:

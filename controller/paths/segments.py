@@ -10,18 +10,36 @@ from .runtime.arrays import NONE, Ints, Records
 
 @dataclass(frozen=True, slots=True)
 class Segment:
-    """A node segment weighs the worst of the branches that OSPF forwards it on."""
+    """One instruction of a segment list: follow the IGP to a router, or take one link.
+
+    Parameters
+    ----------
+    source, target : str
+        The routers where the segment starts and ends.
+    delay_us, cost : int
+        Its delay in microseconds and its IGP cost. For a node segment, each is the worst over the
+        ECMP branches that OSPF forwards it on.
+    link : int, optional
+        For an adjacency segment, the link's position in the topology's links. A node segment has
+        None.
+
+    Examples
+    --------
+    >>> Segment("A", "B", delay_us=4100, cost=2, link=0).to_dict()["type"]
+    'adjacency'
+    """
 
     source: str
     target: str
     delay_us: int
     cost: int
     link: int | None = None
-    """For an adjacency segment, the link's position in the topology's links."""
 
     def to_dict(self) -> dict[str, Any]:
         """The segment as it appears in JSON, in results and in the gRPC API.
 
+        Examples
+        --------
         >>> Segment("A", "B", delay_us=4100, cost=2).to_dict()
         {'type': 'node', 'from': 'A', 'to': 'B', 'delay_us': 4100, 'cost': 2}
         """
@@ -32,25 +50,40 @@ class Segment:
 
 @dataclass(frozen=True, slots=True)
 class Path:
-    """A list of one or more segments."""
+    """A segment list.
+
+    Parameters
+    ----------
+    segments : tuple of Segment
+        One or more, each starting where the one before ends.
+
+    Examples
+    --------
+    >>> path = Path((Segment("A", "B", 4100, 2), Segment("B", "C", 2600, 2)))
+    >>> path.source, path.destination, path.delay_us, path.cost
+    ('A', 'C', 6700, 4)
+    """
 
     segments: tuple[Segment, ...]
 
     @property
     def source(self) -> str:
+        """The head-end."""
         return self.segments[0].source
 
     @property
     def destination(self) -> str:
+        """The router where the last segment ends."""
         return self.segments[-1].target
 
     @property
     def delay_us(self) -> int:
-        """No packet on this list has a longer path."""
+        """No packet on this segment list takes a longer path."""
         return sum(segment.delay_us for segment in self.segments)
 
     @property
     def cost(self) -> int:
+        """The sum of the segments' IGP costs."""
         return sum(segment.cost for segment in self.segments)
 
 

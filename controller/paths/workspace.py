@@ -1,4 +1,4 @@
-"""One zone's search, within its budget."""
+"""The memory of one BEST2COP search, and how the threads of the search share it."""
 
 import threading
 from math import prod
@@ -6,122 +6,174 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import best2cop
-from .best2cop import VISIT, WALKS, Crossing, Graph, Heads, Limits, Workspace
-from .pareto import FIRST_ROOM, SPAN, SPARE, STEP, Stairs
-from .runtime import threads
-from .runtime.arrays import LABEL, Ints, Records
+from . import pareto
+from .pareto import FIRST_ROOM, POINT, SPAN, SPARE, ParetoFronts
+from .runtime.arrays import HALF, INHERITED, LABEL, LOW_HALF, NONE, Ints, Records, record
+from .runtime.jit import inlined
 from .runtime.memory import require_memory
-from .runtime.threads import Workers
+from .runtime.threads import FIRST_OWN_COUNTER, SearchThread, barrier, give_up, share
+from .runtime.tuning import KEPT_TABLE_BYTES, WALKS
 
-# A forced grain divides the longest delay into about as many steps as the paper's arrays have.
-_GRAINS_PER_FRONT = 1000
-# Most searches fit in this many labels. One that does not starts again, with a multiple.
-_FIRST_LABELS_PER_ROUTER, _FIRST_LABELS, _GROWTH = 64, 20_000, 8
+# A walk down the shortest-path tree at `row`, which extends the label `parent` and has come to the
+# vertex `end` of the area that starts at `first_vertex`.
+WALK = record("delay cost row", "first_vertex parent end target")
+
 # Fronts double their room as they grow, and leave the old room unused.
-_STEPS_PER_LABEL = 4
-_LABEL_BYTES = 2 * LABEL.itemsize + 2 * _STEPS_PER_LABEL * STEP.itemsize
-# Steps are numbered in 32 bits.
-_MOST_LABELS = 400_000_000
-# With fewer, a team would spend its time meeting.
-_ROUTERS_PER_MEMBER = 500
-# A larger table is not kept for the thread's next search.
-_KEPT_BYTES = 64 << 20
+_POINTS_PER_LABEL = 4
+_LABEL_BYTES = 2 * LABEL.itemsize + 2 * _POINTS_PER_LABEL * POINT.itemsize
 
 _this_thread = threading.local()
 
 
-class Problem(NamedTuple):
-    graph: Graph
-    entering: Crossing
-    within: Crossing
-    heads: Heads
+class SearchLimits(NamedTuple):
+    """The first three are the paper's constraints c0, c1 and c2."""
 
-
-class Fronts(NamedTuple):
-    """The result of a search."""
-
-    labels: Records
-    last_label: Ints
-    """For each router of the zone, where its chain of siblings starts."""
+    depth: int
+    delay: int
+    cost: int
     grain: int
+    count_sids: int
+    """0 or 1."""
+    front: int
+    """The most labels of one depth at one router."""
 
 
-def search(problem: Problem, limits: Limits, budget: int, workers: Workers) -> Fronts:
-    """Keep at most `budget` labels, with a coarser grain if need be.
+class Workspace(NamedTuple):
+    """One thread's view. `best2cop` explains `pfront`, `dist` and `pf_cand`.
 
-    The grain only ever doubles: its steps then hold those of earlier zones whole, and an inherited
-    list loses no more than a new one.
+    The thread's own are `pf_cand`, `walks`, `moves` and the spare points of `dist`.
     """
-    routers, budget = len(problem.graph.routers), min(budget, _MOST_LABELS)
-    team_size = max(min(workers.available, routers // _ROUTERS_PER_MEMBER), 1)
-    room = min(budget, _FIRST_LABELS + _FIRST_LABELS_PER_ROUTER * routers)
-    while True:
-        require_memory(room * _LABEL_BYTES, f"the fronts of {routers:,} routers")
-        spaces = _workspaces(problem, limits, room, team_size)
-        if _attempt(problem, limits, spaces, workers):
-            # As bytes, since NumPy copies records field by field.
-            labels = spaces[0].labels[: spaces[0].first_of_depth[-1]].view(np.uint8).copy()
-            return Fronts(labels.view(LABEL), spaces[0].last_label, limits.grain)
-        longest = max(_longest_delay(fronts) for s in spaces for fronts in (s.kept, s.fresh))
-        if room < budget:
-            room = min(budget, room * _GROWTH)
-        elif limits.grain > longest:
-            # Fronts can get no thinner, so the lists on their way into the zone filled the room.
-            room *= 2
-        else:
-            grain, steps = 2 * limits.grain, min(_GRAINS_PER_FRONT, budget // (2 * routers))
-            while grain * steps < longest:
-                grain *= 2
-            limits = limits._replace(grain=grain)
+
+    pfront: Records
+    first_of_depth: Ints
+    last_label: Ints
+    """For each router, where its chain of siblings starts."""
+    dist: ParetoFronts
+    """After the routers' fronts come those of the entries into areas: see `inter_area`."""
+    pf_cand: ParetoFronts
+    all_spans: Records
+    all_points: Records
+    """Every thread's `pf_cand`."""
+    walks: Records
+    moves: Ints
+    upstream_routers: Ints
+    """For each router of the earlier searches, its number in this one, or NONE."""
 
 
-def _attempt(problem: Problem, limits: Limits, spaces: list[Workspace], workers: Workers) -> bool:
-    board = np.zeros(threads.FIRST_MEMBER + len(spaces), np.int64)
-
-    def work(rank: int) -> None:
-        best2cop.search(*problem, spaces[rank], limits, threads.Member(rank, len(spaces), board))
-
-    workers.together(work, len(spaces), abort=lambda: board.put(threads.GIVEN_UP, 1))
-    return not board[threads.GIVEN_UP]
+@inlined
+def pack_tag(parent: int, link: int) -> int:
+    """A candidate's parent and last link. Lower tags win ties, so node segments do."""
+    return int(np.int64(link) - INHERITED << HALF | parent)
 
 
-def _longest_delay(fronts: Stairs) -> int:
-    return int(fronts.steps["delay"][fronts.spans["start"] + fronts.spans["length"] - 1].max())
+@inlined
+def unpack_tag(tag: int) -> tuple[int, int]:
+    return tag & LOW_HALF, (tag >> HALF) + INHERITED
 
 
-def _workspaces(problem: Problem, limits: Limits, room: int, team_size: int) -> list[Workspace]:
-    routers = len(problem.graph.routers)
-    fronts = routers + problem.entering.routes.shape[1] + problem.within.routes.shape[1]
-    first_spare, spare = fronts * FIRST_ROOM, _STEPS_PER_LABEL * room // team_size
+@inlined
+def is_candidate(
+    dist: ParetoFronts, limits: SearchLimits, front: int, delay: int, cost: int
+) -> bool:
+    """The paper's filters: within the constraints, and not dominated in an earlier round."""
+    is_feasible = (delay <= limits.delay) & (cost <= limits.cost)
+    return is_feasible & (not pareto.dominates(dist, front, delay, cost))
+
+
+@inlined
+def add_candidate(
+    space: Workspace, limits: SearchLimits, router: int, delay: int, cost: int, tag: int
+) -> None:
+    if is_candidate(space.dist, limits, router, delay, cost):
+        pareto.insert(space.pf_cand, router, delay, cost, tag, limits.grain)
+
+
+@inlined
+def clear(space: Workspace, thread: SearchThread) -> None:
+    pareto.clear(space.dist, share(thread, len(space.dist.spans)))
+    pareto.clear(space.pf_cand, range(len(space.pf_cand.spans)))
+    space.first_of_depth[0] = 0
+    for router in share(thread, len(space.last_label)):
+        space.last_label[router] = NONE
+
+
+@inlined
+def wait_for_labels(space: Workspace, thread: SearchThread) -> bool:
+    """Wait until `dist` and `pfront` are whole. False if the search has run out of room."""
+    return barrier(thread, not pareto.is_full(space.dist))
+
+
+@inlined
+def merge_candidates(
+    space: Workspace, limits: SearchLimits, depth: int, thread: SearchThread
+) -> int:
+    """Take all threads' candidates at this thread's routers, and reserve a label for each.
+
+    Returns the first of these labels, or NONE if the search has run out of room.
+    """
+    if not barrier(thread, not pareto.is_full(space.pf_cand)):
+        return NONE
+    count = 0
+    for router in share(thread, len(space.last_label)):
+        for other in range(thread.size):
+            span = space.all_spans[other, router]
+            if other != thread.rank:
+                for index in range(span.start + 1, span.start + span.length):
+                    point = space.all_points[other, index]
+                    pareto.insert(
+                        space.pf_cand, router, point.delay, point.cost, point.tag, limits.grain
+                    )
+                span.length = 1
+        count += space.pf_cand.spans[router].length - 1
+    thread.counters[FIRST_OWN_COUNTER + thread.rank] = count
+    if not barrier(thread, not pareto.is_full(space.pf_cand)):
+        return NONE
+    first = total = space.first_of_depth[depth]
+    for other in range(thread.size):
+        total += thread.counters[FIRST_OWN_COUNTER + other]
+        first = total if other < thread.rank else first
+    space.first_of_depth[depth + 1] = total
+    if total > len(space.pfront):
+        give_up(thread)
+        return NONE
+    return first
+
+
+def allocate(
+    routers: int, entries: int, upstream_routers: int, limits: SearchLimits, room: int, threads: int
+) -> list[Workspace]:
+    """A workspace for each thread, with `room` labels in all."""
+    require_memory(room * _LABEL_BYTES, f"the fronts of {routers:,} routers")
+    fronts = routers + entries
+    first_spare, spare = fronts * FIRST_ROOM, _POINTS_PER_LABEL * room // threads
     level = WALKS * routers + 1
-    labels = _reused("labels", LABEL, room)
+    pfront = _reused("pfront", LABEL, room)
     first_of_depth, last_label = np.empty(limits.depth + 2, np.int64), np.empty(routers, np.int64)
-    kept = np.empty(fronts, SPAN), _reused("kept", STEP, first_spare + team_size * spare)
-    fresh_spans = np.empty((team_size, routers), SPAN)
-    fresh_steps = _reused("fresh", STEP, team_size, first_spare + spare)
-    visits = _reused("visits", VISIT, team_size, 2, level)
-    steps = _reused("steps", np.dtype(np.int64), team_size, level)
-    landings = np.empty(len(problem.heads.routers), np.int64)
+    dist = np.empty(fronts, SPAN), _reused("dist", POINT, first_spare + threads * spare)
+    all_spans = np.empty((threads, routers), SPAN)
+    all_points = _reused("pf_cand", POINT, threads, first_spare + spare)
+    walks = _reused("walks", WALK, threads, 2, level)
+    moves = _reused("moves", np.dtype(np.int64), threads, level)
+    numbers = np.empty(upstream_routers, np.int64)
 
-    def spare_steps(part: int, largest: int) -> Records:
+    def spare_points(part: int, largest: int) -> Records:
         start = first_spare + part * spare
         return np.array([(start, start + spare, largest, 0)], SPARE)
 
     return [
         Workspace(
-            labels,
+            pfront,
             first_of_depth,
             last_label,
-            Stairs(*kept, spare_steps(rank, spare)),
-            Stairs(fresh_spans[rank], fresh_steps[rank], spare_steps(0, limits.front)),
-            fresh_spans,
-            fresh_steps,
-            visits[rank],
-            steps[rank],
-            landings,
+            ParetoFronts(*dist, spare_points(rank, spare)),
+            ParetoFronts(all_spans[rank], all_points[rank], spare_points(0, limits.front)),
+            all_spans,
+            all_points,
+            walks[rank],
+            moves[rank],
+            numbers,
         )
-        for rank in range(team_size)
+        for rank in range(threads)
     ]
 
 
@@ -130,6 +182,6 @@ def _reused(name: str, row_type: np.dtype[Any], *shape: int) -> Records:
     table, rows = getattr(_this_thread, name, None), prod(shape)
     if table is None or len(table) < rows:
         table = np.empty(rows, row_type)
-        if table.nbytes <= _KEPT_BYTES:
+        if table.nbytes <= KEPT_TABLE_BYTES:
             setattr(_this_thread, name, table)
     return table[:rows].reshape(shape)

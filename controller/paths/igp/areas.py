@@ -14,20 +14,22 @@ from pace6.units import MAX_AREA, MAX_COST, MAX_DELAY_US
 from ....topologies import Topology
 from ....topologies.model import BACKBONE
 from ..runtime.arrays import HOP, NONE, UNREACHABLE, Flags, Ints, Records
-from ..runtime.threads import Workers
+from ..runtime.threads import ThreadPool
+from ..runtime.tuning import LANES, PAIRS_PER_JOB
 from . import spf
 from .spf import connected_pieces, shortest_paths
 
 _NARROW_UNREACHED = 1 << 30
 
 
-class Forest(NamedTuple):
+class SpfTrees(NamedTuple):
     """All node segments within an area, and what they say of its links."""
 
     parents: spf.Parents
     is_branch: Flags
+    """Trees may use it: it is the slowest of the cheapest parallel links."""
     is_best: Flags
-    """No parallel link beats it."""
+    """No parallel link dominates it."""
     is_matched: Flags
     """The path that OSPF takes to its end is no worse."""
 
@@ -43,11 +45,11 @@ class Area:
         self.routers = routers
         self.links = links
         self.borders: Ints = routers[is_border]
-        """Those that are in the backbone."""
+        """The area border routers: those that are in the backbone."""
         self.is_home = is_home
         """The router's locator lives here."""
-        self._forest: Forest | None = None
-        self._ways: dict[bytes, tuple[Ints, Ints]] = {}
+        self._spf_trees: SpfTrees | None = None
+        self._to_exits: dict[bytes, tuple[Ints, Ints]] = {}
 
     @cached_property
     def content(self) -> tuple[bytes, ...]:
@@ -61,50 +63,49 @@ class Area:
     def routes(self, sources: Ints, targets: Ints) -> Ints:
         """Intra-area routes, as [plane, target, source]."""
         sources, targets = self.local(sources), self.local(targets)
-        no_barrier = np.zeros(len(self.routers), np.bool_)
+        no_exit = np.zeros(len(self.routers), np.bool_)
         if len(sources) < len(targets):
-            from_sources = shortest_paths(sources, *self._outgoing, no_barrier)
+            from_sources = shortest_paths(sources, *self._outgoing, no_exit)
             return from_sources.transpose(0, 2, 1).take(targets, axis=1)
-        return shortest_paths(targets, *self._incoming, no_barrier).take(sources, axis=2)
+        return shortest_paths(targets, *self._incoming, no_exit).take(sources, axis=2)
 
-    def ways_to(self, borders: Ints) -> tuple[Ints, Ints]:
-        """The borders' numbers here, and all routes to each of them that cross no other."""
-        key = borders.tobytes()
-        if key not in self._ways:
-            numbers = self.local(borders)
-            is_barrier = np.zeros(len(self.routers), np.bool_)
-            is_barrier[numbers] = True
-            self._ways[key] = numbers, shortest_paths(numbers, *self._incoming, is_barrier)
-        return self._ways[key]
+    def routes_to_exits(self, exits: Ints) -> tuple[Ints, Ints]:
+        """These border routers' numbers here, and the routes to each that cross no other."""
+        key = exits.tobytes()
+        if key not in self._to_exits:
+            numbers = self.local(exits)
+            is_exit = np.zeros(len(self.routers), np.bool_)
+            is_exit[numbers] = True
+            self._to_exits[key] = numbers, shortest_paths(numbers, *self._incoming, is_exit)
+        return self._to_exits[key]
 
     @property
-    def has_forest(self) -> bool:
-        return self._forest is not None
+    def has_spf_trees(self) -> bool:
+        return self._spf_trees is not None
 
-    def adopt_forest(self, copy: "Area") -> None:
-        self._forest = copy._forest
+    def adopt_spf_trees(self, copy: "Area") -> None:
+        self._spf_trees = copy._spf_trees
 
-    def forest(self, workers: Workers) -> Forest:
-        if self._forest is None:
+    def spf_trees(self, pool: ThreadPool) -> SpfTrees:
+        if self._spf_trees is None:
             count = len(self.routers)
-            forest = Forest(
+            trees = SpfTrees(
                 np.empty((count, count), np.uint16),
                 *spf.rank_parallel_links(self.links),
                 np.empty(len(self.links), np.bool_),
             )
             order = spf.breadth_first_order(*self._outgoing)
-            shared = (order, *self._outgoing, self._unreached(), forest.parents, forest.is_matched)
-            # Enough for a thread to be worth waking, and little enough for Ctrl-C to be prompt.
-            share = spf.LANES * max(1, 2**17 // (count * spf.LANES or 1))
+            shared = (order, *self._outgoing, self._unreached(), trees.parents, trees.is_matched)
+            share = LANES * max(1, PAIRS_PER_JOB // (count * LANES or 1))
             shares = (order[first : first + share] for first in range(0, count, share))
-            workers.run(lambda roots: spf.grow_trees(roots, *shared), shares)
-            self._forest = forest
-        return self._forest
+            pool.run(lambda roots: spf.grow_trees(roots, *shared), shares)
+            self._spf_trees = trees
+        return self._spf_trees
 
-    def weigh(self, sources: Ints, targets: Ints, workers: Workers) -> Ints:
+    def weigh(self, sources: Ints, targets: Ints, pool: ThreadPool) -> Ints:
         """The node segment from each source to its target, as [plane, pair]."""
-        forest, ends = self.forest(workers), (self.local(sources), self.local(targets))
-        return spf.weigh_paths(*ends, *self._outgoing, forest.parents, forest.is_branch)
+        trees, ends = self.spf_trees(pool), (self.local(sources), self.local(targets))
+        return spf.weigh_paths(*ends, *self._outgoing, trees.parents, trees.is_branch)
 
     def _unreached(self) -> np.integer:
         """Lanes of 32 bits are twice as fast, and hold all paths of most areas."""
@@ -127,7 +128,7 @@ class Area:
         return links["start"].searchsorted(np.arange(len(self.routers) + 1)), links
 
 
-class Layout:
+class AreaPartition:
     """Each connected piece of an area counts as an area, the backbone aside, because OSPF reaches
     one piece from another through the backbone. Areas equal to one of `known` are replaced by it.
     """
@@ -137,39 +138,39 @@ class Layout:
     ) -> None:
         count = len(topology.routers)
         ends, delays, costs, link_areas = _link_columns(topology)
-        # A seat is one router in one area. Each direction of a link leaves one, and a locator too.
+        # A vertex is one router in one area. Each end of a link has one, and so has a locator.
         wanted = np.concatenate((link_areas.repeat(2), np.array(locator_areas, np.int64))) * count
-        seats, taken = np.unique(
+        vertices, taken = np.unique(
             wanted + np.concatenate((ends, np.arange(count))), return_inverse=True
         )
         starts, homes = taken[: len(ends)], taken[len(ends) :]
         far_ends = starts.reshape(-1, 2)[:, ::-1].ravel()
-        seat_areas, seat_routers = np.divmod(seats, count or 1)
-        pieces = connected_pieces(len(seats), starts, far_ends) + 1
-        pieces[seat_areas == BACKBONE] = 0
+        vertex_areas, vertex_routers = np.divmod(vertices, count or 1)
+        pieces = connected_pieces(len(vertices), starts, far_ends) + 1
+        pieces[vertex_areas == BACKBONE] = 0
         # Now areas are numbered from 0, the backbone, even if that is empty.
         pieces = np.unique(np.append(pieces, 0), return_inverse=True)[1][:-1]
         by_area = pieces.argsort(kind="stable")
-        first_seat = pieces[by_area].searchsorted(np.arange(pieces.max(initial=0) + 2))
+        first_vertex = pieces[by_area].searchsorted(np.arange(pieces.max(initial=0) + 2))
         rank = by_area.argsort()
-        local = rank - first_seat[pieces]
+        local = rank - first_vertex[pieces]
 
-        order = np.lexsort((delays, costs, rank[starts] * len(seats) + rank[far_ends]))
-        first_link = rank[starts[order]].searchsorted(first_seat)
+        order = np.lexsort((delays, costs, rank[starts] * len(vertices) + rank[far_ends]))
+        first_link = rank[starts[order]].searchsorted(first_vertex)
         links = np.zeros(len(order), HOP)
         links["start"], links["end"] = local[starts[order]], local[far_ends[order]]
         links["delay"], links["cost"] = delays[order], costs[order]
 
         self.in_backbone = np.zeros(count, np.bool_)
-        self.in_backbone[seat_routers[pieces == 0]] = True
+        self.in_backbone[vertex_routers[pieces == 0]] = True
         self.home: Ints = pieces[homes]
         """The position in `areas` of each router's locator."""
-        routers = seat_routers[by_area]
+        routers = vertex_routers[by_area]
         is_home = self.home[routers] == pieces[by_area]
         kept = {area.content: area for area in known}
         self.link_numbers: dict[Area, Ints] = {}
         """For each link of an area, its position in the topology's links."""
-        for own, own_links in zip(_spans(first_seat), _spans(first_link), strict=True):
+        for own, own_links in zip(_spans(first_vertex), _spans(first_link), strict=True):
             area = Area(
                 routers[own].copy(),
                 links[own_links].copy(),
@@ -182,6 +183,10 @@ class Layout:
         self.backbone = self.areas[0]
         self._group_routers(topology)
 
+    def home_area(self, router: int) -> Area:
+        """The area that the router's locator lives in."""
+        return self.areas[self.home[router]]
+
     def _group_routers(self, topology: Topology) -> None:
         own: dict[int, tuple[Area, ...]] = {}
         for area in self.areas[1:]:
@@ -192,13 +197,13 @@ class Layout:
                 name = quoted(topology.routers[inner[0]])
                 raise InputError(f"{name} joins two areas but is not in the backbone")
         numbers: dict[tuple[Area, ...], int] = {(a,): n for n, a in enumerate(self.areas)}
-        self.zone_numbers = np.where(self.in_backbone, 0, self.home)
-        """Each router's position in `zones`."""
+        self.group = np.where(self.in_backbone, 0, self.home)
+        """Each router's position in `groups`."""
         for border, areas in own.items():
-            self.zone_numbers[border] = numbers.setdefault(areas, len(numbers))
-        self.zones = list(numbers)
-        """A router's zone is all of its areas but the backbone, or else the backbone."""
-        self.used_zones: list[int] = np.unique(self.zone_numbers).tolist()
+            self.group[border] = numbers.setdefault(areas, len(numbers))
+        self.groups = list(numbers)
+        """The areas that one search covers: all of a router's but the backbone, or else that."""
+        self.used_groups: list[int] = np.unique(self.group).tolist()
 
 
 def router_numbers(topology: Topology, names: Sequence[str]) -> Ints:

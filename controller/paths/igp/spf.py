@@ -7,19 +7,22 @@ from numpy.typing import NDArray
 
 from ..runtime.arrays import NONE, UNREACHABLE, Flags, Ints, Records
 from ..runtime.jit import inlined, kernel
+from ..runtime.tuning import LANES
 
 # Planes of a table of routes, as [plane, target, source]. The metric is what the source's routing
 # table says; the cost is what its packets really pay, at worst.
 DELAY, COST, METRIC = range(3)
-# The weight of a branch that is not to be counted. It stays negative when paths are added to it.
-IGNORED = -UNREACHABLE
+
+Parents = NDArray[np.uint16]
+_Lanes = NDArray[np.integer]
+NO_PARENT = 0xFFFF
 
 
 @kernel
-def shortest_paths(roots: Ints, first_link: Ints, links: Records, is_barrier: Flags) -> Ints:
+def shortest_paths(roots: Ints, first_link: Ints, links: Records, is_exit: Flags) -> Ints:
     """The routes that follow `links` out of each root, as [plane, root, router].
 
-    The delay is the worst over the least-cost paths that cross no barrier, and NONE if all do.
+    The delay is the worst over the least-cost paths that cross no exit, and NONE if all do.
     Invariant: costs are positive, so a router leaves the heap after all routers before it.
     """
     routes = np.full((3, len(roots), len(first_link) - 1), UNREACHABLE, np.int64)
@@ -31,7 +34,7 @@ def shortest_paths(roots: Ints, first_link: Ints, links: Records, is_barrier: Fl
             cost_here, router = heapq.heappop(heap)
             if cost_here > cost[router]:
                 continue
-            blocked = delay[router] == NONE or (is_barrier[router] and router != root)
+            blocked = delay[router] == NONE or (is_exit[router] and router != root)
             for number in range(first_link[router], first_link[router + 1]):
                 link = links[number]
                 new_cost = cost_here + link.cost
@@ -43,40 +46,6 @@ def shortest_paths(roots: Ints, first_link: Ints, links: Records, is_barrier: Fl
                     delay[link.end] = max(delay[link.end], new_delay)
         for router in range(len(cost)):
             routes[METRIC, row, router] = cost[router]
-    return routes
-
-
-@kernel
-def routes_through_borders(borders: Ints, ways: Ints, onward: Ints) -> Ints:
-    """The inter-area routes (RFC 2328, 16.2) of all routers of an area.
-
-    `ways` lead to the borders, with the borders as barriers, and `onward` holds the borders' own
-    routes. A packet aims at a border with the least total metric, but the first border that it
-    meets forwards it by its own route, which may be dearer.
-    """
-    routes = np.full((3, onward.shape[1], ways.shape[2]), UNREACHABLE, np.int64)
-    for target in range(onward.shape[1]):
-        for source in range(ways.shape[2]):
-            metric = UNREACHABLE
-            for aim in range(len(borders)):
-                metric = min(metric, ways[COST, aim, source] + onward[METRIC, target, aim])
-            if metric == UNREACHABLE:
-                continue
-            delay = cost = IGNORED
-            for aim in range(len(borders)):
-                if ways[COST, aim, source] + onward[METRIC, target, aim] != metric:
-                    continue
-                for met in range(len(borders)):
-                    by_met = ways[COST, met, source] + ways[COST, aim, borders[met]]
-                    if by_met == ways[COST, aim, source] and ways[DELAY, met, source] != NONE:
-                        delay = max(delay, ways[DELAY, met, source] + onward[DELAY, target, met])
-                        cost = max(cost, ways[COST, met, source] + onward[COST, target, met])
-            routes[DELAY, target, source] = min(delay, UNREACHABLE)
-            routes[COST, target, source] = min(cost, UNREACHABLE)
-            routes[METRIC, target, source] = metric
-        for number, border in enumerate(borders):
-            for plane in range(3):
-                routes[plane, target, border] = onward[plane, target, number]
     return routes
 
 
@@ -93,14 +62,6 @@ def connected_pieces(count: int, firsts: Ints, seconds: Ints) -> Ints:
     for thing in range(count):
         leaders[thing] = leaders[leaders[thing]]
     return leaders
-
-
-Parents = NDArray[np.uint16]
-_Lanes = NDArray[np.integer]
-NO_PARENT = 0xFFFF
-
-# Trees that grow together, one in each lane of the processor's vectors.
-LANES = 64
 
 
 @kernel
@@ -151,30 +112,31 @@ def grow_trees(
 
     `is_matched` says of each link out of a root that the node segment to its end is no worse.
     `unreached` is above every path's weights, and its type is that of the lanes.
-    Bellman-Ford, in sweeps up and down `order`, has no branch that depends on the root.
-    Invariant: a link can improve its end only while its start has news.
+    Each root has one lane of the processor's vectors. Dijkstra cannot run so, but Bellman-Ford, in
+    sweeps up and down `order`, has no jump that depends on the root.
+    Invariant: a link can improve its end only if its start has changed since its last turn.
     """
     routers = len(order)
     delays = np.full((routers, min(LANES, len(roots))), unreached)
     costs = np.empty_like(delays)
     weight = delays.dtype.type
     before = np.empty(delays.shape, np.uint16)
-    has_news = np.zeros(routers, np.bool_)
+    has_changed = np.zeros(routers, np.bool_)
     for first in range(0, len(roots), LANES):
         block = roots[first : first + LANES]
         delays.fill(0)
         costs.fill(unreached)
         before.fill(NO_PARENT)
         for lane, root in enumerate(block):
-            costs[root, lane], has_news[root] = 0, True
+            costs[root, lane], has_changed[root] = 0, True
         sweep, busy = order, True
         while busy:
             sweep, busy = sweep[::-1], False
             for router in sweep:
-                if has_news[router]:
-                    has_news[router], busy = False, True
+                if has_changed[router]:
+                    has_changed[router], busy = False, True
                     for link in links[first_link[router] : first_link[router + 1]]:
-                        has_news[link.end] |= _relax(
+                        has_changed[link.end] |= _relax(
                             delays, costs, router, link.end, link.delay, link.cost
                         )
         for link in links:

@@ -1,4 +1,9 @@
-"""The arrays that kernels and their callers share."""
+"""The arrays that kernels and their callers share.
+
+Two habits recur in the kernels. An index is cast to `np.uint64`, which spares Numba's test for a
+negative one. And `+ 0` makes a plain 64-bit number of a 32-bit field or a constant, so that a
+variable keeps one type.
+"""
 
 from typing import Any
 
@@ -13,6 +18,9 @@ Records = Any
 # Above every real delay and cost, and small enough that adding a few cannot overflow.
 UNREACHABLE = 1 << 60
 NONE = -1
+# For two numbers that share 64 bits.
+HALF = 32
+LOW_HALF = (1 << HALF) - 1
 
 
 def record(wide: str, narrow: str = "") -> np.dtype[np.void]:

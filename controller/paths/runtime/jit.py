@@ -43,19 +43,26 @@ def inlined(function: _Function) -> _Function:
     return subroutine(function, forceinline=True)
 
 
+def wrapper(function: _Function) -> _Function:
+    """A short subroutine that calls large ones. Numba copies it into its caller, since compiling
+    it apart would optimise the large ones once more.
+    """
+    return subroutine(function, inline="always")
+
+
 @contextmanager
 def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` if this block has to compile, and cannot only load."""
     announce_once = cache(announce)
 
-    class Listener(event.Listener):
+    class CompileListener(event.Listener):
         def on_start(self, event: object) -> None:
             announce_once()
 
         def on_end(self, event: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener("numba:compile", CompileListener()):
         yield
 
 
@@ -76,7 +83,7 @@ def _cached(function: _Function, **options: Any) -> _Function:
 
 @cache
 def _cache_directory(users_choice: str) -> str:
-    """Named after all sources here: Numba alone misses a change to a file that a kernel inlines."""
+    """Named after all the engine's sources: Numba misses a change to a file that a kernel calls."""
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
@@ -84,6 +91,7 @@ def _cache_directory(users_choice: str) -> str:
     return str(Path(users_choice or user_cache, "pace6", "kernels", digest.hexdigest()[:16]))
 
 
+# The three instructions below have Python bodies, which run only under NUMBA_DISABLE_JIT=1.
 _adding = threading.Lock()
 
 

@@ -6,7 +6,9 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from pace6.errors import InputError
 
@@ -20,7 +22,20 @@ _Result = TypeVar("_Result")
 _this_thread = threading.local()
 
 
-class Workers:
+# Positions in the counters of a search. After them comes one for each thread.
+_ARRIVALS, _GIVEN_UP, FIRST_OWN_COUNTER = range(3)
+
+
+class SearchThread(NamedTuple):
+    """One of `size` threads that run a kernel together."""
+
+    rank: int
+    size: int
+    counters: Ints
+    """Shared, and zero at first."""
+
+
+class ThreadPool:
     def __init__(self, threads: int) -> None:
         if not 1 <= threads <= MAX_THREADS:
             raise InputError(f"the number of threads must be from 1 to {MAX_THREADS}")
@@ -42,18 +57,28 @@ class Workers:
             self.run(lambda position: results.update({position: work(jobs[position])}), positions)
             yield from map(results.pop, positions)
 
-    def together(self, work: Callable[[int], object], size: int, abort: Callable[[], None]) -> None:
-        """Run `work` for all ranks at once. After `abort` each must end without the others."""
-        helpers = []
+    def together(self, kernel: Callable[..., None], arguments: Sequence[tuple[Any, ...]]) -> bool:
+        """Run a kernel on a thread for each tuple of arguments, to which its `SearchThread` is
+        added. False if any thread gave up.
+        """
+        size = len(arguments)
+        counters = np.zeros(FIRST_OWN_COUNTER + size, np.int64)
+
+        def work(rank: int) -> None:
+            kernel(*arguments[rank], SearchThread(rank, size, counters))
+
+        others = []
         try:
-            helpers += (_pool().submit(work, rank) for rank in range(1, size))
+            others += (_executor().submit(work, rank) for rank in range(1, size))
             work(0)
         except BaseException:
-            abort()
+            # Otherwise the others would wait at a barrier for ever.
+            counters[_GIVEN_UP] = 1
             raise
         finally:
-            for helper in helpers:
-                helper.result()
+            for other in others:
+                other.result()
+        return not counters[_GIVEN_UP]
 
     def run(self, work: Callable[[_Job], object], jobs: Iterable[_Job]) -> None:
         """Do all jobs, on this thread and others. After a failure no new job starts."""
@@ -76,12 +101,12 @@ class Workers:
                 waiting.clear()
                 _this_thread.has_job = False
 
-        helpers = [_pool().submit(drain) for _ in range(min(self._threads, len(waiting)) - 1)]
+        others = [_executor().submit(drain) for _ in range(min(self._threads, len(waiting)) - 1)]
         try:
             drain()
         finally:
-            for helper in helpers:
-                helper.result()
+            for other in others:
+                other.result()
 
 
 def usable_cores() -> int:
@@ -90,43 +115,41 @@ def usable_cores() -> int:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    # Threads start only when all others are busy. With no limit, a team is never left incomplete.
+def _executor() -> ThreadPoolExecutor:
+    # Threads start only when all others are busy. With no limit, no barrier waits for a thread
+    # that cannot start.
     return ThreadPoolExecutor(sys.maxsize, "pace6-paths")
 
 
 # A forked child has none of the pool's threads.
-os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
-# Places on the board. After them comes one for each member.
-_ARRIVALS, GIVEN_UP, FIRST_MEMBER = range(3)
-
-
-class Member(NamedTuple):
-    rank: int
-    team_size: int
-    board: Ints
-    """Shared, and zero at first."""
+os.register_at_fork(after_in_child=_executor.cache_clear)
 
 
 @inlined
-def meet(member: Member, can_go_on: bool) -> bool:
-    """Wait for all the others. False, at once, if any has given up."""
+def give_up(thread: SearchThread) -> None:
+    atomic_add(thread.counters, _GIVEN_UP, 1)
+
+
+@inlined
+def barrier(thread: SearchThread, can_go_on: bool) -> bool:
+    """Wait for all the others. False, at once, if any has given up.
+
+    A search passes some thirty barriers in a few milliseconds, and waking a thread would take
+    longer than the work between two. So threads spin, and yield their core if another wants it.
+    """
     if not can_go_on:
-        atomic_add(member.board, GIVEN_UP, 1)
+        give_up(thread)
         return False
-    arrival = atomic_add(member.board, _ARRIVALS, 1)
-    everyone = arrival - arrival % member.team_size + member.team_size
-    while atomic_add(member.board, _ARRIVALS, 0) < everyone:
-        if atomic_add(member.board, GIVEN_UP, 0):
+    arrival = atomic_add(thread.counters, _ARRIVALS, 1)
+    everyone = arrival - arrival % thread.size + thread.size
+    while atomic_add(thread.counters, _ARRIVALS, 0) < everyone:
+        if atomic_add(thread.counters, _GIVEN_UP, 0):
             return False
         let_others_run()
     return True
 
 
 @inlined
-def share(member: Member, count: int) -> range:
-    """This member's part of `range(count)`."""
-    size = member.team_size
-    return range(count * member.rank // size, count * (member.rank + 1) // size)
+def share(thread: SearchThread, count: int) -> range:
+    """This thread's part of `range(count)`."""
+    return range(count * thread.rank // thread.size, count * (thread.rank + 1) // thread.size)

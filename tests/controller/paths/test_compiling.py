@@ -17,3 +17,14 @@ def test_kernels_compile_once_into_the_users_cache(tmp_path):
     first, second = (subprocess.check_output(command, env=environment, text=True) for _ in range(2))
     assert (first, second) == ("compiling\n[0, 1, 1]\n", "[0, 1, 1]\n")
     assert list(tmp_path.glob("pace6/kernels/**/*connected_pieces*.nbc"))
+
+
+def test_only_a_controller_loads_the_weighing_kernel():
+    script = """
+from pace6.controller.paths.engine import load_kernels
+from pace6.controller.paths.igp.spf import weigh_paths
+for for_controller in (False, True):
+    load_kernels(for_controller=for_controller)
+    print(len(weigh_paths.signatures))
+"""
+    assert subprocess.check_output([sys.executable, "-Pc", script], text=True) == "0\n1\n"

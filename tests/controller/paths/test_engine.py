@@ -127,9 +127,9 @@ def test_a_change_is_recomputed_only_in_its_area(monkeypatch):
     list(before.paths())
     *kept, last = topology.links
     changed = replace(topology, links=(*kept, last._replace(costs=(1, 1))))
-    grown, searched = Mock(wraps=spf.grow_trees), Mock(wraps=best2cop.search)
+    grown, searched = Mock(wraps=spf.grow_trees), Mock(wraps=best2cop.best2cop)
     monkeypatch.setattr(spf, "grow_trees", grown)
-    monkeypatch.setattr(best2cop, "search", searched)
+    monkeypatch.setattr(best2cop, "best2cop", searched)
     after = PathEngine(changed, threads=1, reuse=engine).solve(source, reuse=before)
     assert after.best(last.ends[0]).cost < before.best(last.ends[0]).cost
     list(after.paths())
