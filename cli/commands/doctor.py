@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ...emulation.host.frr import FRR_VARIABLE, FrrVersion
 from ...emulation.host.machine import Backend, choose_backend
 from ..options import BackendChoice
 from ..output import Status, note, print_table
@@ -14,18 +15,24 @@ def doctor(
         bool, typer.Option("--fix", help="Get what is missing, through sudo unless you are root.")
     ] = False,
     backend: BackendChoice = Backend.AUTO,
+    frr: Annotated[
+        FrrVersion,
+        typer.Option(envvar=FRR_VARIABLE, help="The machine's own FRR, or FRR 10 from the cache."),
+    ] = FrrVersion.SYSTEM,
 ) -> None:
     """Say what this machine lacks for a lab, and how to get it."""
     from ...emulation.host import doctor as machine
 
     if fix:
-        machine.fix(backend, note)
+        machine.fix(backend, note, frr)
     backend, reason = choose_backend(backend)
-    requirements = machine.requirements(backend)
+    requirements = machine.requirements(backend, frr)
     print(f"Labs run {'in QEMU' if backend is Backend.QEMU else 'directly'} ({reason}).")
-    missing = [(need.name, need.remedy) for need in requirements if not need.found]
+    missing = [need for need in requirements if not need.found]
     if missing:
-        print_table(("missing", "how to get it"), missing, ())
-        print("`pace6 doctor --fix` does all of this.")
+        print_table(
+            ("missing", "how to get it"), [(need.name, need.remedy) for need in missing], ()
+        )
+        print(f"`{machine.fix_command(missing)}` does all of this.")
         raise typer.Exit(Status.MACHINE_FAILED)
     print(f"Ready: {', '.join(need.name for need in requirements)}.")

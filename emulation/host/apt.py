@@ -10,6 +10,7 @@ from pace6.errors import LabError
 from .machine import find_program
 
 _INSTALL_SCRIPT = Path(__file__).with_name("install-packages.sh")
+_DEBIAN_KEYS = "/usr/share/keyrings/debian-archive-keyring.gpg"
 
 
 def install(packages: Sequence[str]) -> None:
@@ -54,9 +55,56 @@ class Unpacker:
         downloads.mkdir()
         doing = f"downloading {' '.join(packages)}"
         _run(["apt-get", *self._options, "-qq", "download", *packages], doing, downloads)
-        for archive in sorted(downloads.glob("*.deb")):
-            _run(["dpkg-deb", "-x", archive.name, "files"], f"unpacking {archive.name}", downloads)
-        return downloads / "files"
+        return _extract(downloads)
+
+    def unpack_from_debian(self, suite: str, package: str) -> Path:
+        """Return a new directory with another Debian release's package and all that it needs."""
+        own = self._scratch / suite
+        for directory in ("lists/partial", "archives/partial", "empty"):
+            (own / directory).mkdir(parents=True)
+        # With nothing counted as installed, apt fetches the C library too.
+        (own / "status").touch()
+        source = f"deb [signed-by={_DEBIAN_KEYS}] {self._debian_mirror()} {suite} main\n"
+        (own / "sources.list").write_text(source)
+        settings = {
+            "Dir::Etc::sourcelist": own / "sources.list",
+            "Dir::Etc::sourceparts": own / "empty",
+            "Dir::Etc::preferences": own / "empty/preferences",
+            "Dir::Etc::preferencesparts": own / "empty",
+            "Dir::State": own,
+            "Dir::State::lists": own / "lists",
+            "Dir::State::status": own / "status",
+            "Dir::Cache": own,
+            "Dir::Cache::archives": own / "archives",
+            "APT::Sandbox::User": "root",
+            "APT::Default-Release": "",
+            "APT::Install-Recommends": "false",
+            "APT::Get::AllowUnauthenticated": "false",
+            "Acquire::AllowInsecureRepositories": "false",
+            "Acquire::Languages": "none",
+        }
+        apt = ["apt-get", "-qq", *(f"-o{name}={value}" for name, value in settings.items())]
+        _run([*apt, "--error-on=any", "update"], f"reading the package list of Debian {suite}")
+        _run([*apt, "--download-only", "install", package], f"downloading {suite}'s {package}")
+        return _extract(own / "archives")
+
+    def _debian_mirror(self) -> str:
+        # The security archive has the same origin, but another label.
+        wanted = ("Origin: Debian", "Label: Debian", "Component: main")
+        listing = subprocess.run(
+            ["apt-get", *self._options, "indextargets", "--format", "$(REPO_URI)", *wanted],
+            capture_output=True,
+            text=True,
+        )
+        if not (mirrors := listing.stdout.split()):
+            raise LabError("apt's sources name no mirror of Debian to download from")
+        return mirrors[0]
+
+
+def _extract(downloads: Path) -> Path:
+    for archive in sorted(downloads.glob("*.deb")):
+        _run(["dpkg-deb", "-x", archive.name, "files"], f"unpacking {archive.name}", downloads)
+    return downloads / "files"
 
 
 def _require_apt(purpose: Sequence[str]) -> None:

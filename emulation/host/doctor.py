@@ -3,17 +3,20 @@
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from pace6.errors import LabError
 
 from . import apt, guest_image
+from . import frr as unpacked_frr
+from .frr import FrrVersion, needs_unpacked_frr
 from .machine import Backend, architecture, cache_directory, choose_backend, find_program
 
 _MNEXEC = "mnexec"
 _GUEST_KERNEL = "guest kernel"
+_FRR_10 = "FRR 10"
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,19 @@ class Requirement:
     def remedy(self) -> str:
         if self.package:
             return f"apt-get install --no-install-recommends {self.package}"
-        return "pace6 doctor --fix (unpacks it into the cache; needs no root)"
+        return f"{fix_command([self])} (unpacks it into the cache; needs no root)"
 
 
-def requirements(backend: Backend) -> list[Requirement]:
-    """What a lab needs on `backend`, which is DIRECT or QEMU."""
+def fix_command(missing: Iterable[Requirement]) -> str:
+    wants_ten = any(requirement.name == _FRR_10 for requirement in missing)
+    return "pace6 doctor --fix" + (f" --frr {FrrVersion.TEN}" if wants_ten else "")
+
+
+def requirements(backend: Backend, frr: FrrVersion | None = None) -> list[Requirement]:
+    """What a lab needs on `backend`, which is DIRECT or QEMU.
+
+    An unpacked FRR needs the system's too, for its user and its directories.
+    """
     programs = {
         "bash": "bash",
         "unshare": "util-linux",
@@ -55,22 +66,25 @@ def requirements(backend: Backend) -> list[Requirement]:
         if not built:
             programs["zstd"] = "zstd"  # Ubuntu compresses its kernel modules with it.
     found = [Requirement(name, find_program(name), package) for name, package in programs.items()]
+    if needs_unpacked_frr(frr):
+        place = str(unpacked_frr.directory()) if unpacked_frr.is_unpacked() else None
+        found.append(Requirement(_FRR_10, place))
     return found + guest
 
 
-def require_ready(backend: Backend) -> None:
-    if missing := _missing(backend):
+def require_ready(backend: Backend, frr: FrrVersion | None = None) -> None:
+    if missing := _missing(backend, frr):
         names = ", ".join(requirement.name for requirement in missing)
-        raise LabError(f"the lab lacks: {names}. Run `pace6 doctor --fix` to get them.")
+        raise LabError(f"the lab lacks: {names}. Run `{fix_command(missing)}` to get them.")
 
 
-def fix(wanted: Backend, announce: Callable[[str], None]) -> None:
+def fix(wanted: Backend, announce: Callable[[str], None], frr: FrrVersion | None = None) -> None:
     """Get all that is missing. `announce` is told of each step before it is taken."""
     # The backend can only be chosen once the tools that try the kernel are there.
     _install_packages(Backend.DIRECT, announce)
     backend, _ = choose_backend(wanted)
     _install_packages(backend, announce)
-    names = [requirement.name for requirement in _missing(backend) if not requirement.package]
+    names = [requirement.name for requirement in _missing(backend, frr) if not requirement.package]
     if names:
         announce(f"Unpacking into {cache_directory()}: {', '.join(names)}")
         try:
@@ -79,8 +93,8 @@ def fix(wanted: Backend, announce: Callable[[str], None]) -> None:
             raise LabError(f"cannot fill {cache_directory()}: {error}") from error
 
 
-def _missing(backend: Backend) -> list[Requirement]:
-    return [requirement for requirement in requirements(backend) if not requirement.found]
+def _missing(backend: Backend, frr: FrrVersion | None = FrrVersion.SYSTEM) -> list[Requirement]:
+    return [requirement for requirement in requirements(backend, frr) if not requirement.found]
 
 
 def _install_packages(backend: Backend, announce: Callable[[str], None]) -> None:
@@ -99,3 +113,5 @@ def _unpack(names: list[str]) -> None:
             shutil.move(packages.unpack(["mininet"]) / "usr/bin" / _MNEXEC, programs / _MNEXEC)
         if _GUEST_KERNEL in names:
             guest_image.build(packages, Path(scratch))
+        if _FRR_10 in names:
+            unpacked_frr.unpack(packages, Path(scratch))

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from . import guest_image
+from .frr import FrrVersion, command_prefix
 from .machine import Backend, architecture, search_path
 
 _BASE_MEMORY_MB = 768
@@ -20,10 +21,15 @@ _FOR_SPEED = (
 
 
 def launch(
-    backend: Backend, trunk: socket.socket, routers: int, run_directory: Path, log: Path
+    backend: Backend,
+    trunk: socket.socket,
+    routers: int,
+    run_directory: Path,
+    log: Path,
+    frr: FrrVersion | None = None,
 ) -> subprocess.Popen[bytes]:
     """Start the process. Killing it, or the end of the calling thread, ends all of the lab."""
-    command = _lab_command()
+    command = _lab_command(frr)
     if backend is Backend.QEMU:
         command = _qemu_command(command, trunk, routers, run_directory)
     with log.open("wb") as output:
@@ -39,7 +45,7 @@ def launch(
         )
 
 
-def _lab_command() -> list[str]:
+def _lab_command(frr: FrrVersion | None) -> list[str]:
     """The lab is the first process of its own PID, mount and network namespaces.
 
     When it ends the kernel kills all that it started, and their interfaces go with them.
@@ -52,6 +58,7 @@ def _lab_command() -> list[str]:
         environment["PYTHONPATH"] = os.pathsep.join(directories)
     return [
         *("env", "-i", *(f"{name}={value}" for name, value in environment.items())),
+        *command_prefix(frr),
         *("unshare", "--pid", "--fork", "--kill-child", "--mount-proc", "--net", "--ipc"),
         *(sys.executable, "-P", "-m", "pace6.emulation.worker"),
     ]

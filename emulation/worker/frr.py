@@ -1,4 +1,4 @@
-"""FRR's zebra and ospf6d on each router, and the routes that they install."""
+"""FRR's daemons on each router, and the routes that they install."""
 
 import shutil
 import subprocess
@@ -18,6 +18,9 @@ from .processes import Processes
 # Routes carry their own next hops, so that /proc shows them all.
 _ZEBRA_CONFIGURATION = "no zebra nexthop kernel enable\n"
 _VIA_GATEWAY = 0x2
+_SETTINGS, _STATE = Path("/etc/frr"), Path("/var/lib/frr")
+# mgmtd reads these daemons' files, and complains of each that is missing.
+_MANAGED_DAEMONS = ("mgmtd", "zebra", "staticd", "ripd", "ripngd")
 
 
 def ospf_socket(router: int) -> Path:
@@ -61,15 +64,18 @@ def ospf_configuration(router: int, description: RouterPlan, links: Sequence[Lin
 
 
 def start(routers: Sequence[RouterPlan], links: Sequence[LinkPlan], processes: Processes) -> None:
+    """Each daemon waits for the one below it: started sooner, it would log errors or idle."""
+    _make_directories(len(routers))
+    # From FRR 10 on, zebra tries without pause to reach mgmtd.
+    if has_mgmtd := shutil.which("mgmtd"):
+        for router, description in enumerate(routers):
+            _start_daemon("mgmtd", None, router, description, processes)
     for router, description in enumerate(routers):
-        _directory(router).mkdir(parents=True)
-        shutil.chown(_directory(router), "frr", "frr")
+        if has_mgmtd:
+            _wait_for(_directory(router) / "mgmtd.vty", processes)
         _start_daemon("zebra", _ZEBRA_CONFIGURATION, router, description, processes)
     for router, description in enumerate(routers):
-        # An ospf6d that finds no zebra waits seconds before it tries again.
-        while not _zebra_socket(router).exists():
-            processes.check()
-            time.sleep(0.05)
+        _wait_for(_zebra_socket(router), processes)
         configuration = ospf_configuration(router, description, links)
         _start_daemon("ospf6d", configuration, router, description, processes)
 
@@ -112,17 +118,46 @@ def _locator_owners(router_count: int) -> dict[tuple[str, int], int]:
     }
 
 
+def _make_directories(router_count: int) -> None:
+    """Private ones, so that the lab neither reads nor writes the files of the machine's FRR."""
+    for directory in (_SETTINGS, _STATE):
+        directory.mkdir(exist_ok=True)
+        subprocess.run(
+            ["mount", "-n", "-t", "tmpfs", "-o", "mode=755", "lab", directory], check=True
+        )
+    for daemon in _MANAGED_DAEMONS:
+        (_SETTINGS / f"{daemon}.conf").touch()
+    for router in range(router_count):
+        node = addressing.router_node(router)
+        for directory in (_directory(router), _SETTINGS / node, _STATE / node):
+            directory.mkdir(parents=True)
+            shutil.chown(directory, "frr", "frr")
+        (_SETTINGS / node / "vtysh.conf").touch()
+
+
+def _wait_for(socket: Path, processes: Processes) -> None:
+    while not socket.exists():
+        processes.check()
+        time.sleep(0.05)
+
+
 def _start_daemon(
-    daemon: str, configuration: str, router: int, description: RouterPlan, processes: Processes
+    daemon: str,
+    configuration: str | None,
+    router: int,
+    description: RouterPlan,
+    processes: Processes,
 ) -> None:
     directory = _directory(router)
-    file = directory / f"{daemon}.conf"
-    file.write_text(configuration)
     command = [
-        *(daemon, "-N", addressing.router_node(router), "-f", str(file), "--vty_port", "0"),
+        *(daemon, "-N", addressing.router_node(router), "--vty_port", "0"),
         *("--pid_file", str(directory / f"{daemon}.pid"), "--vty_socket", str(directory)),
         *("--socket", str(_zebra_socket(router)), "--log", "stdout", "--log-level", "warnings"),
     ]
+    if configuration is not None:
+        file = directory / f"{daemon}.conf"
+        file.write_text(configuration)
+        command += ["-f", str(file)]
     with inside(addressing.router_node(router)):
         processes.spawn(f"{daemon} of {description.name}", command)
 
