@@ -146,7 +146,7 @@ class Agent:
             raise OSError(f"the kernel does not hold the SID {missing[0]}")
         locator_area, neighbors = self._read_igp()
         measured = self._meter.measure(neighbors[:MAX_ADJACENCIES])
-        if router.meet(link.neighbor_address for link in measured.values()):
+        if router.meet(self._meter.neighbor_interfaces(), time.monotonic()):
             self._reconcile()
         self._warm_up = max(self._warm_up - 1, 0) if len(measured) < len(neighbors) else 0
         if self._warm_up:
@@ -174,8 +174,18 @@ class Agent:
                 )
                 for neighbor, link in measured.items()
                 if (sid := router.end_x_sid(link.neighbor_address))
+                and self._stays_on_link(neighbor.interface, link.neighbor_address)
             ],
         )
+
+    def _stays_on_link(self, interface: str, neighbor_address: str) -> bool:
+        try:
+            obstacle = self._router.obstacle(neighbor_address, socket.if_nametoindex(interface))
+        except OSError:
+            return False
+        if obstacle:
+            _warn_once(f"{interface} to {neighbor_address} is not reported: {obstacle}")
+        return not obstacle
 
     def _read_igp(self) -> tuple[int, list[Neighbor]]:
         config = self._config

@@ -21,14 +21,13 @@ from pyroute2.netlink.rtnl import (
     RTMGRP_LINK,
 )
 
-from .route_messages import Entry, RouteMessage, read_entry, write_entry
+from .link_routes import LinkRoutes
+from .route_messages import MAIN_TABLE, PROTOCOL, Entry, RouteMessage, read_entry, write_entry
 
-# Marks the agent's routes: `ip -6 route show proto 166`.
-PROTOCOL = 166
 # Below FRR's 20, so that a steered prefix wins over the IGP's route to the same prefix.
 _METRIC = 10
-_MAIN_TABLE = 254
 _ANY_SCOPE = 255
+_RTMGRP_IPV6_RULE = 1 << 18
 
 Table = dict[str, Entry | None]
 """By prefix. None stands for a marked route that someone has made into something else."""
@@ -43,6 +42,7 @@ class Kernel:
         self._netlink.register_policy(RTM_NEWROUTE, RouteMessage)
         # A dummy interface: on `lo`, seg6local routes lose their action.
         self._interface = sid_interface
+        self.links = LinkRoutes(self._netlink)
 
     def routes(self) -> Table:
         """The agent's routes that the kernel holds."""
@@ -52,7 +52,7 @@ class Kernel:
             question["family"], question["proto"] = family, PROTOCOL
             for route in self._netlink.nlm_request(question, RTM_GETROUTE):
                 mark = route["proto"], route["table"], route.get_attr("RTA_PRIORITY")
-                if mark == (PROTOCOL, _MAIN_TABLE, _METRIC):
+                if mark == (PROTOCOL, MAIN_TABLE, _METRIC):
                     prefix = ip_network((route.get_attr("RTA_DST") or anywhere, route["dst_len"]))
                     table[str(prefix)] = read_entry(route, interface)
         return table
@@ -98,7 +98,7 @@ class Kernel:
         network = ip_network(prefix)
         message: Any = RouteMessage()
         message["family"] = socket.AF_INET6 if network.version == 6 else socket.AF_INET
-        message["dst_len"], message["table"] = network.prefixlen, _MAIN_TABLE
+        message["dst_len"], message["table"] = network.prefixlen, MAIN_TABLE
         message["proto"], message["scope"] = PROTOCOL, 0 if entry else _ANY_SCOPE
         message["attrs"] = [("RTA_DST", str(network.network_address)), ("RTA_PRIORITY", _METRIC)]
         if entry:
@@ -107,11 +107,13 @@ class Kernel:
 
 
 class ChangeMonitor:
-    """Tells whether any route or link has changed. Reading the routes takes far longer."""
+    """Tells whether any route, rule or link has changed. Reading the routes takes far longer."""
 
     def __init__(self) -> None:
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
-        self._socket.bind((0, RTMGRP_LINK | RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE))
+        self._socket.bind(
+            (0, RTMGRP_LINK | RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | _RTMGRP_IPV6_RULE)
+        )
 
     def has_changed(self) -> bool:
         changed = False

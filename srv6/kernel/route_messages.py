@@ -9,12 +9,16 @@ from pyroute2.netlink.rtnl.rtmsg import rtmsg_base
 
 from ..sids import BLOCK_BITS
 
+# Marks the agent's routes: `ip -6 route show proto 166`.
+PROTOCOL = 166
+MAIN_TABLE = 254
+
 # From linux/lwtunnel.h, seg6_iptunnel.h and seg6_local.h.
 _SEG6, _SEG6_LOCAL = 5, 7
 _ENCAP, _ENCAP_REDUCED = 1, 3
 END, END_X, END_DX4, END_DT6 = 1, 2, 6, 7
 _NEXT_CSID = 1 << 4
-_UNICAST, _BLACKHOLE = 1, 6
+UNICAST, BLACKHOLE = 1, 6
 
 _MODE = struct.Struct("=I")
 _SID_BYTES = 16
@@ -73,16 +77,16 @@ def write_entry(message: Any, entry: Entry, interface: int) -> None:
         mode = _MODE.pack(_ENCAP_REDUCED if entry.reduced else _ENCAP)
         kind, attributes = _SEG6, [("SEG6_IPTUNNEL_SRH", mode + routing_header(entry.sids))]
     else:
-        message["type"] = _BLACKHOLE
+        message["type"] = BLACKHOLE
         return
-    message["type"] = _UNICAST
+    message["type"] = UNICAST
     encap = [("RTA_ENCAP_TYPE", kind), ("RTA_ENCAP", {"attrs": attributes})]
     message["attrs"] += [("RTA_OIF", interface), *encap]
 
 
 def read_entry(message: Any, interface: int) -> Entry | None:
     """None for a route that `write_entry` cannot have made."""
-    if message["type"] == _BLACKHOLE:
+    if message["type"] == BLACKHOLE:
         return Encapsulation(())
     if message.get_attr("RTA_OIF") != interface or message.get_attr("RTA_GATEWAY"):
         return None

@@ -1,16 +1,19 @@
 """What the router's kernel should hold, and keeping it so."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from ipaddress import IPv6Address, IPv6Network, ip_network
 
 from ...proto.v1 import agent_pb2 as pb
 from ..config import AgentConfig
 from ..sids import END_X_SIDS, FUNCTION_BITS
+from .link_routes import Interfaces
 from .netlink import Kernel, Table
 from .route_messages import END, END_DT6, END_DX4, END_X, Encapsulation, LocalSid
 
 MAX_ROUTES = 10_000
+# A neighbour that has been gone for so long leaves the kernel, so that its address can be reused.
+GONE_SECONDS = 600
 
 _log = logging.getLogger(__name__)
 
@@ -33,6 +36,9 @@ class Router:
             if isinstance(entry, LocalSid) and entry.next_hop and prefix.endswith("/128")
             if IPv6Network(prefix).subnet_of(config.locator.prefix)
         }
+        self._interfaces: Interfaces = kernel.links.find_interfaces(set(self._end_x_sids))
+        self._missed_since: dict[str, float] = {}
+        self._obstacles: dict[str, str] = {}
         self._compresses = config.compress and config.locator.can_compress
         if self._compresses:
             self._compresses = self._kernel_can_compress()
@@ -41,22 +47,40 @@ class Router:
     def compresses(self) -> bool:
         return self._compresses
 
+    def obstacle(self, neighbor: str, interface: int) -> str | None:
+        """Why the packets for this neighbour would not leave by this interface."""
+        if self._interfaces.get(neighbor) != interface:
+            return "the same address is on another link"
+        return self._obstacles.get(neighbor)
+
     def end_x_sid(self, neighbor: str) -> str | None:
         """None unless the kernel holds it."""
         sid = self._end_x_sids.get(neighbor)
         return sid if self._held.get(f"{sid}/128") == LocalSid(END_X, neighbor) else None
 
-    def meet(self, neighbors: Iterable[str]) -> bool:
-        """Give SIDs to these neighbours. True if one was new, so that `reconcile` is due."""
-        live = set(neighbors)
+    def meet(self, neighbors: Mapping[str, int], now: float) -> bool:
+        """Take the live neighbours, each with its interface. True if `reconcile` is due."""
+        before = self._interfaces
+        self._missed_since = {
+            hop: self._missed_since.get(hop, now) for hop in before if hop not in neighbors
+        }
+        gone = {hop for hop, since in self._missed_since.items() if now - since >= GONE_SECONDS}
+        self._give_sids(set(neighbors))
+        self._interfaces = {
+            hop: index
+            for hop, index in (before | dict(neighbors)).items()
+            if hop in self._end_x_sids and hop not in gone
+        }
+        return self._interfaces != before
+
+    def _give_sids(self, live: set[str]) -> None:
         if not (new := live - self._end_x_sids.keys()):
-            return False
+            return
         if len(self._end_x_sids) + len(new) > END_X_SIDS:
             self._end_x_sids = {hop: sid for hop, sid in self._end_x_sids.items() if hop in live}
         taken = set(self._end_x_sids.values())
         sids = map(self._config.locator.end_x, range(END_X_SIDS))
         self._end_x_sids.update(zip(sorted(new), (s for s in sids if s not in taken), strict=False))
-        return True
 
     def want(self, request: pb.SetRoutes) -> None:
         self._request_id, self._routes, self._refused = request.request_id, {}, {}
@@ -73,10 +97,21 @@ class Router:
     def reconcile(self) -> pb.RoutesResult:
         """Make the kernel hold what it should, and report what it then holds."""
         wanted, self._held = self._routes | self._local_sids(), self._kernel.routes()
+        first_hops = {
+            prefix: entry.sids[0]
+            for prefix, entry in self._routes.items()
+            if isinstance(entry, Encapsulation) and entry.sids and entry.sids[0] in self._end_x_sids
+        }
+        # A list that begins with a neighbour that is gone must still be dropped.
+        links = dict.fromkeys(first_hops.values()) | self._interfaces
+        rerouted = self._kernel.links.reconcile(links)
+        # A seg6 route remembers its next hop, and a change in another table does not reset that.
+        stale = {p: None for p, hop in first_hops.items() if hop in rerouted and p in self._held}
         errors = {}
-        if self._held != wanted:
-            errors = self._kernel.reconcile(self._held, wanted)
+        if self._held | stale != wanted:
+            errors = self._kernel.reconcile(self._held | stale, wanted)
             self._held = self._kernel.routes()
+        self._obstacles = self._kernel.links.obstacles(self._interfaces, self._config)
         for prefix, cause in (errors | self._refused).items() - self._errors.items():
             _log.error("cannot install %r: %s", prefix, cause)
         self._errors = errors | self._refused
@@ -125,12 +160,13 @@ class Router:
 
     def _local_sids(self) -> Table:
         sids = self._fixed_sids()
-        sids |= {f"{sid}/128": LocalSid(END_X, hop) for hop, sid in self._end_x_sids.items()}
+        end_x_sids = {hop: self._end_x_sids[hop] for hop in self._interfaces}
+        sids |= {f"{sid}/128": LocalSid(END_X, hop) for hop, sid in end_x_sids.items()}
         if self._compresses:
             # These match a destination that has more words after this router's.
             locator = self._config.locator.prefix
             sids[str(locator)] = LocalSid(END, shift_bits=FUNCTION_BITS)
-            for hop, sid in self._end_x_sids.items():
+            for hop, sid in end_x_sids.items():
                 sids[self._with_more_words(sid)] = LocalSid(END_X, hop, 2 * FUNCTION_BITS)
         return sids
 

@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
+from ipaddress import IPv6Address, IPv6Network
 from typing import NamedTuple
 
 from ..config import AgentConfig
@@ -22,7 +23,12 @@ _MAX_UNANSWERED = 15
 _MAX_OUTSTANDING = 64
 # No router has forwarded a packet that arrives with this hop limit (RFC 5082).
 _FROM_NEIGHBOR = 255
+# Earlier agents reply with the system's hop limit. A reply that was forwarded has a little less.
+_INITIAL_HOP_LIMITS = (_FROM_NEIGHBOR, 128, 64)
+# Where a reply tells the hop limit that its test arrived with (RFC 8762, section 4.3.1).
+_TEST_HOP_LIMIT = 40
 _SIOCGIFFLAGS, _IFF_RUNNING = 0x8913, 0x40
+_PACKET_INFO = struct.Struct("16sI")
 
 
 class Neighbor(NamedTuple):
@@ -52,7 +58,7 @@ class DelayWindow:
         self._sequence = 0
         self._sent_ns: dict[int, int] = {}
         self._samples: deque[tuple[int, int]] = deque(maxlen=WINDOW)
-        self._neighbor_address = ""
+        self.neighbor_address = ""
 
     def next_test(self) -> bytearray:
         self._sent_ns.pop((self._sequence - _MAX_OUTSTANDING) % 2**32, None)
@@ -70,7 +76,7 @@ class DelayWindow:
         # Only a clock that was stepped gives a negative delay.
         if delay_ns >= 0:
             self._samples.append((sent_ns, delay_ns))
-        self._neighbor_address = reply.sender[0]
+        self.neighbor_address = reply.sender[0]
 
     @property
     def measurement(self) -> Measurement | None:
@@ -78,7 +84,7 @@ class DelayWindow:
             return None
         times, delays = zip(*self._samples, strict=True)
         delay_us = -(-min(delays) // 1000)
-        return Measurement(self._address, self._neighbor_address, delay_us, min(times))
+        return Measurement(self._address, self.neighbor_address, delay_us, min(times))
 
 
 class _Session:
@@ -91,8 +97,9 @@ class _Session:
     def __init__(self, neighbor: Neighbor, shared_clock: bool) -> None:
         self._neighbor = neighbor
         self._unanswered = 0
-        scope = socket.if_nametoindex(neighbor.interface)
-        self._reflector = (neighbor.reflector, packets.PORT, 0, scope)
+        self.neighbor_address = None if neighbor.address else neighbor.reflector
+        self.interface_index = socket.if_nametoindex(neighbor.interface)
+        self._reflector = (neighbor.reflector, packets.PORT, 0, self.interface_index)
         self.socket = packets.open_socket(neighbor.address or "::")
         try:
             self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, _FROM_NEIGHBOR)
@@ -122,12 +129,28 @@ class _Session:
         """The kernel has timed the replies, so they can wait until this is called."""
         for _ in range(_MAX_OUTSTANDING):
             try:
-                self.window.add_reply(packets.receive(self.socket))
+                self._take(packets.receive(self.socket))
             except ConnectionRefusedError:
                 pass  # The neighbour's agent is down, but its kernel answers over this link.
             except OSError:
                 return
             self._unanswered = 0
+
+    def _take(self, reply: packets.Arrival) -> None:
+        """On a LAN, another router may have forwarded it. It then only tells whom to route to."""
+        sender = reply.sender[0]
+        if crossed_one_link(reply):
+            self.window.add_reply(reply)
+            self.neighbor_address = self.window.neighbor_address or self.neighbor_address
+        elif not self.neighbor_address:
+            subnet = IPv6Network((self.socket.getsockname()[0], 64), strict=False)
+            self.neighbor_address = sender if IPv6Address(sender) in subnet else None
+
+
+def crossed_one_link(reply: packets.Arrival) -> bool:
+    """No router has forwarded the test, nor this reply to it."""
+    test_hop_limit = int.from_bytes(reply.payload[_TEST_HOP_LIMIT : _TEST_HOP_LIMIT + 1])
+    return test_hop_limit == _FROM_NEIGHBOR and reply.hop_limit in _INITIAL_HOP_LIMITS
 
 
 def _is_running(any_socket: socket.socket, neighbor: Neighbor) -> bool:
@@ -150,6 +173,8 @@ class LinkDelayMeter:
             raise OSError(
                 f"cannot take STAMP's UDP port {packets.PORT}: {error.strerror}"
             ) from None
+        self._reflector.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
+        self._reflector.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, _FROM_NEIGHBOR)
         self._wanted: set[Neighbor] = set()
         self._sessions: dict[Neighbor, _Session] = {}
         self._lock = threading.Lock()
@@ -166,6 +191,15 @@ class LinkDelayMeter:
                 for neighbor, way in ways.items()
                 if (session := self._sessions.get(way))
                 and (measurement := session.window.measurement)
+            }
+
+    def neighbor_interfaces(self) -> dict[str, int]:
+        """By each global address that is known so far, the index of the interface to it."""
+        with self._lock:
+            return {
+                session.neighbor_address: session.interface_index
+                for session in self._sessions.values()
+                if session.neighbor_address
             }
 
     def run(self) -> None:
@@ -192,14 +226,28 @@ class LinkDelayMeter:
                 self._sessions[new] = _Session(new, self._config.shared_clock)
 
     def _reflect(self) -> None:
+        interface_index = self._next_arrivals_interface()
         test = packets.receive(self._reflector)
         address, port, *_ = test.sender
         # Never answer with more bytes than came, nor another reflector, which would answer back.
         if len(test.payload) < packets.PACKET_SIZE or port == packets.PORT:
             return
-        if test.hop_limit == _FROM_NEIGHBOR or self._config.is_in_domain(address):
-            with suppress(OSError):
-                self._reflector.sendto(packets.make_reply(test), test.sender)
+        if test.hop_limit == _FROM_NEIGHBOR:
+            # With an interface and no source, the kernel passes over routes on other interfaces.
+            way_back = _PACKET_INFO.pack(b"", interface_index)
+            options = [(socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, way_back)]
+        elif self._config.is_in_domain(address):
+            options = []
+        else:
+            return
+        with suppress(OSError):
+            self._reflector.sendmsg([packets.make_reply(test)], options, 0, test.sender)
+
+    def _next_arrivals_interface(self) -> int:
+        _, ancillary, _, _ = self._reflector.recvmsg(1, 256, socket.MSG_PEEK)
+        data = {(level, kind): value for level, kind, value in ancillary}
+        info = data.get((socket.IPPROTO_IPV6, socket.IPV6_PKTINFO))
+        return _PACKET_INFO.unpack(info)[1] if info else 0
 
 
 def _way_to(neighbor: Neighbor) -> Neighbor:

@@ -7,7 +7,7 @@ import pytest
 from pace6.proto.v1.agent_pb2 import Route, SetRoutes
 from pace6.srv6.config import AgentConfig
 from pace6.srv6.kernel.route_messages import RouteMessage, read_entry, write_entry
-from pace6.srv6.kernel.router import Router
+from pace6.srv6.kernel.router import GONE_SECONDS, Router
 from pace6.srv6.sids import Locator
 
 CONFIG = AgentConfig(
@@ -17,11 +17,27 @@ SID = "fd00:0:2:e001::"
 GOOD = Route(prefix="10.0.0.0/8", sids=["fd01::2", SID])
 
 
+class Links:
+    def __init__(self):
+        self.held = {}
+
+    def find_interfaces(self, neighbors):
+        return {address: self.held.get(address) for address in neighbors}
+
+    def reconcile(self, neighbors):
+        self.held = dict(neighbors)
+        return set()
+
+    def obstacles(self, neighbors, config):
+        return {}
+
+
 class Table:
     """Each entry goes through its netlink message."""
 
     def __init__(self):
         self.held = {}
+        self.links = Links()
 
     def routes(self):
         return dict(self.held)
@@ -39,7 +55,7 @@ class Table:
 
 def started(kernel, *routes):
     router = Router(CONFIG, kernel)
-    router.meet(["fd01::2"])
+    router.meet({"fd01::2": 3}, 0)
     router.want(SetRoutes(routes=routes))
     return router
 
@@ -70,7 +86,24 @@ def test_a_restart_keeps_the_routes_and_each_neighbors_sid():
     assert list(first.reconcile().routes) == routes and first.compresses
     held, second = kernel.routes(), Router(CONFIG, kernel)
     assert list(second.reconcile().routes) == routes and kernel.held == held
-    assert second.meet(["fd01::1", "fd01::2"])
+    assert second.meet({"fd01::1": 4, "fd01::2": 3}, 0)
     second.reconcile()
     assert second.end_x_sid("fd01::2") == first.end_x_sid("fd01::2") == "fd00:0:1:e100::"
     assert second.end_x_sid("fd01::1") == "fd00:0:1:e101::"
+
+
+def test_a_neighbor_that_is_long_gone_leaves_the_kernel_and_returns_with_its_sid():
+    router = started(kernel := Table(), GOOD)
+    assert not router.meet({}, 1) and not router.meet({}, GONE_SECONDS)
+    router.reconcile()
+    assert router.end_x_sid("fd01::2") and kernel.links.held == {"fd01::2": 3}
+    assert router.meet({}, GONE_SECONDS + 1)
+    router.reconcile()
+    # A route still begins with it, so its packets must still be dropped.
+    assert not router.end_x_sid("fd01::2") and kernel.links.held == {"fd01::2": None}
+    router.want(SetRoutes())
+    router.reconcile()
+    assert kernel.links.held == {}
+    assert router.meet({"fd01::1": 4, "fd01::2": 3}, 2 * GONE_SECONDS)
+    router.reconcile()
+    assert router.end_x_sid("fd01::2") == "fd00:0:1:e100::"
