@@ -69,11 +69,11 @@ class LinkRoutes:
             if key not in held or held[key] != index:
                 # A link that is down refuses its route, and `obstacles` tells of any other failure.
                 with suppress(NetlinkError):
-                    self._change(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, *key, index)
+                    self._change(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, key, index)
                     changed.add(key[0])
         for key in held.keys() - wanted.keys() - blackholes.keys():
             with suppress(NetlinkError):
-                self._change(RTM_DELROUTE, 0, *key, held[key])
+                self._change(RTM_DELROUTE, 0, key, held[key])
         if neighbors and not any(map(_is_ours, self._rules())):
             self._request(_rule(), RTM_NEWRULE, NLM_F_ACK | NLM_F_CREATE)
             changed = set(neighbors)
@@ -152,9 +152,8 @@ class LinkRoutes:
         question["family"] = socket.AF_INET6
         return list(self._netlink.nlm_request(question, RTM_GETRULE))
 
-    def _change(
-        self, command: int, flags: int, address: str, metric: int, index: int | None
-    ) -> None:
+    def _change(self, command: int, flags: int, key: tuple[str, int], index: int | None) -> None:
+        address, metric = key
         message: Any = RouteMessage()
         message["family"], message["dst_len"], message["proto"] = socket.AF_INET6, 128, PROTOCOL
         message["type"] = UNICAST if index else BLACKHOLE

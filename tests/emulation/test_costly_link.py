@@ -51,16 +51,16 @@ def send(shell):
     """Pings B over each kind of segment list, and gives the round trips in milliseconds."""
     end_x = re.search(rf"(\S+::) .*End.X nh6 {B}", shell("ip -6 route show proto 166"))[1]
     lists = {
-        "first adjacency": ("r0", 1, f"{B},{DECAP}"),
-        "End.X": ("r3", 4, f"{end_x},{DECAP}"),
-        "NEXT-CSID": ("r3", 4, f"{end_x.removesuffix(':')}2:e001::"),
+        "first adjacency": ("r0", 1, f"encap segs {B},{DECAP}"),
+        "End.X": ("r3", 4, f"encap segs {end_x},{DECAP}"),
+        "NEXT-CSID": ("r3", 4, f"encap.red segs {end_x.removesuffix(':')}2:e001::"),
     }
     steps = (
-        f"ip -n {node} route replace fd06:0:2::1 encap seg6 mode encap.red segs {sids} dev sids\n"
+        f"ip -n {node} route replace fd06:0:2::1 encap seg6 mode {sids} dev sids metric 1\n"
         f"ip netns exec {node} ping -c4 -i0.1 -W0.3 -I fd06:0:{number}::1 fd06:0:2::1 || true\n"
         for node, number, sids in lists.values()
     )
-    script = "".join(steps) + "ip route del fd06:0:2::1; ip -n r3 route del fd06:0:2::1"
+    script = "".join(steps) + "for r in r0 r3; do ip -n $r route del fd06:0:2::1 metric 1; done"
 
     def round_trips():
         outputs = shell(script).split("PING")[1:]
@@ -92,7 +92,7 @@ def test_frr_10_routes_a_neighbors_address_around_the_link_but_packets_stay_on_i
     assert_on_the_link(shell, send)
 
 
-def test_static_routes_take_nothing_off_the_link(pace6, shell, send):
+def test_static_routes_take_nothing_off_the_link(shell, send):
     shell(f"ip route add {B} via fd06:1:2::2 metric 1")
     shell(f"ip -n r1 route add {A} via fd06:1:3::1 metric 1")
     assert_on_the_link(shell, send)

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from command import COMMAND
 
+from pace6.emulation.host.frr import FrrVersion, command_prefix, frr_release
+
 pytestmark = pytest.mark.lab
 
 GUIDE = Path(__file__).parents[2] / "docs" / "real-routers.md"
@@ -27,7 +29,7 @@ policies:
 
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
-    return {**os.environ, "TMPDIR": str(tmp_path_factory.mktemp("lab"))}
+    return {**os.environ, "PACE6_FRR": "system", "TMPDIR": str(tmp_path_factory.mktemp("lab"))}
 
 
 @pytest.fixture(scope="module")
@@ -106,14 +108,17 @@ def test_a_mistake_is_named(pace6, arguments, status, message):
     assert message in pace6("lab", *arguments, status=status).stderr
 
 
-def test_the_deployment_guide_ends_in_a_verified_policy(pace6):
+@pytest.mark.parametrize("frr", FrrVersion)
+def test_the_deployment_guide_ends_in_a_verified_policy(pace6, frr):
     """Its routers are plain namespaces of their own, and use nothing of the lab but its kernel."""
     script = "\n".join(re.findall(r"```sh\n(.*?)```", GUIDE.read_text(), re.S))
     # Compiling the kernels would take the emulated CPU many minutes.
     start = f"export NUMBA_DISABLE_JIT=1 PATH={Path(sys.executable).parent}:$PATH; cd $(mktemp -d)"
     end = "trap 'tail -n 20 *.log >&2' EXIT"
-    command = ("timeout", "120", "bash", "-ec", f"{start}\n{end}\n{script}")
-    done = pace6("lab", "exec", "A", *command)
+    script = f"{start}\n{end}\n/usr/lib/frr/zebra --version\n{script}"
+    done = pace6("lab", "exec", "A", *command_prefix(frr), "timeout", "120", "bash", "-ec", script)
+    assert f"zebra version {frr_release(frr)}" in done.stdout
+    assert re.search(r"^fd00:1:3::2 dev to-nice", done.stdout, re.M), done.stdout
     assert re.search(r"voice +15.000 +5\.\d+ +5\.\d+ .* 64/64 +shared +met", done.stdout), (
         done.stdout
     )
