@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+from pace6.controller.paths.runtime import jit
+
 SCRIPT = """
 import numpy as np
 from pace6.controller.paths.runtime.jit import on_first_compilation
@@ -28,3 +30,13 @@ for for_controller in (False, True):
     print(len(weigh_paths.signatures))
 """
     assert subprocess.check_output([sys.executable, "-Pc", script], text=True) == "0\n1\n"
+
+
+def test_a_change_in_any_folder_of_the_engine_renames_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "__file__", str(tmp_path / "runtime" / "jit.py"))
+    names = {jit._cache_directory.__wrapped__("")}
+    for file in (tmp_path / name for name in ("pareto.py", "igp/spf.py", "runtime/arrays.py")):
+        file.parent.mkdir(exist_ok=True)
+        file.write_text("changed")
+        names.add(jit._cache_directory.__wrapped__(""))
+    assert len(names) == 4
