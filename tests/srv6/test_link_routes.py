@@ -1,5 +1,6 @@
 """The agent's link routes on this machine's kernel, in a network namespace of their own."""
 
+import os
 import subprocess
 import sys
 
@@ -66,7 +67,9 @@ assert way() == "far"
 
 
 def test_only_a_foreign_rule_takes_packets_off_a_link_and_it_is_noticed():
-    command = ["unshare", "--map-root-user", "--net", "env", f"PATH={search_path()}"]
+    # Root needs no user namespace, and a chroot allows none.
+    as_root = ["--map-root-user"] if os.geteuid() else []
+    command = ["unshare", *as_root, "--net", "env", f"PATH={search_path()}"]
     subprocess.run([*command, sys.executable, "-Pc", SCRIPT], check=True)
 
 
