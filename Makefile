@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint install benchmark benchmark-loop stubs
+.PHONY: demo test check lint install benchmark benchmark-loop stubs
 
 demo: $(READY)
 	$(BIN)/pace6 doctor --fix
@@ -9,9 +9,14 @@ demo: $(READY)
 
 # The accuracy tests need the instruction-counted clock, so they use QEMU on every machine.
 test: lint
-	$(BIN)/pace6 doctor --fix --backend qemu
+	$(BIN)/pace6 doctor --fix --backend qemu --frr 10
 	sh tests/support/install-tools.sh $(BIN)/python
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# All that needs no lab.
+check: lint
+	sh tests/support/install-tools.sh $(BIN)/python
+	$(BIN)/pytest --numprocesses 2 --quiet -m "not lab"
 
 lint: $(READY)
 	$(BIN)/ruff check .

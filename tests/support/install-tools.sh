@@ -1,7 +1,6 @@
 #!/bin/sh
 # Get the programs that only the tests need. $1 is the environment's Python.
 set -eu
-"$1" -P -m pace6 doctor --fix --backend qemu --frr 10
 missing=
 command -v tshark >/dev/null || missing="tshark"
 command -v ping >/dev/null || missing="$missing iputils-ping"
