@@ -13,6 +13,7 @@ import typer
 from pace6.errors import InputError
 from pace6.units import MAX_MSD, DelayUnit, format_delay, parse_bound, parse_delay, parse_delay_unit
 
+from ..emulation.host.frr import FRR_VARIABLE, FrrVersion
 from ..emulation.host.machine import Backend
 from ..emulation.lab.addressing import Routing
 from ..topologies import Topology
@@ -51,6 +52,10 @@ MaxDelay = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 BackendChoice = Annotated[
     Backend, typer.Option("--backend", help="Run the lab on this kernel, or in a QEMU guest.")
+]
+FrrChoice = Annotated[
+    FrrVersion,
+    typer.Option(envvar=FRR_VARIABLE, help="The machine's own FRR, or FRR 10 from the cache."),
 ]
 RoutingChoice = Annotated[
     Routing, typer.Option(help="Run FRR's OSPFv3, or write the routes that it would choose.")

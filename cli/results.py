@@ -5,8 +5,8 @@ from itertools import groupby
 
 from pace6.units import format_delay
 
-from ..emulation.lab.lab import PROBES
-from ..emulation.results.model import Change, Check, Impact, Results, Score
+from ..emulation.lab.verification import PROBES
+from ..emulation.results.model import Impact, Results, Score, StepChange, StepCheck
 from .output import PATH_LEGEND, milliseconds, path_text, print_table
 
 _HEADER = ("policy", "bound", "IGP delay", "segments", "cost", "predicted", "measured", "verdict")
@@ -21,10 +21,10 @@ def print_results(results: Results) -> None:
     entries = sorted([*results.checks, *results.changes], key=lambda entry: entry.step)
     for _, (first, *rest) in groupby(entries, key=lambda entry: entry.step):
         print()
-        if isinstance(first, Change):
+        if isinstance(first, StepChange):
             _print_change(first)
         else:
-            _print_checks([first, *(check for check in rest if isinstance(check, Check))])
+            _print_checks([first, *(check for check in rest if isinstance(check, StepCheck))])
     if results.comparison:
         print()
         _print_comparison(results.comparison)
@@ -33,14 +33,14 @@ def print_results(results: Results) -> None:
     print(f"Every link was measured within {format_delay(error_us)} of its configured delay.")
 
 
-def _print_checks(checks: Sequence[Check]) -> None:
+def _print_checks(checks: Sequence[StepCheck]) -> None:
     print_table(_HEADER, [_row(check) for check in checks], _HEADER[1:-1])
     print()
     details = [(f"{check.policy}:", _detail(check)) for check in checks]
     print_table(details[0], details[1:], ())
 
 
-def _print_change(change: Change) -> None:
+def _print_change(change: StepChange) -> None:
     hit = [impact for impact in change.impacts if impact.out_of_bound_us]
     print(f"Step {change.step}, {change.description}:{'' if hit else ' no probe late or lost'}")
     for impact in hit:
@@ -59,7 +59,7 @@ def _harm(impact: Impact) -> str:
     return f"out of bound {extent}; {impact.lost} of {impact.sent} probes lost"
 
 
-def _row(check: Check) -> tuple[str, ...]:
+def _row(check: StepCheck) -> tuple[str, ...]:
     igp = check.igp and check.igp.measured
     note = "" if check.expected == "met" else f" (expected {check.expected})"
     return (
@@ -74,12 +74,14 @@ def _row(check: Check) -> tuple[str, ...]:
     )
 
 
-def _detail(check: Check) -> str:
+def _detail(check: StepCheck) -> str:
     if measured := check.measured:
         lost = measured.sent - measured.received
         loss = f"{lost} of {measured.sent} lost" if lost else "none lost"
         segments = ((s.type == "node", s.target) for s in check.segments)
-        return f"{path_text(check.source, segments)} ({loss})"
+        return (
+            f"{path_text(check.source, segments)} ({'; '.join(filter(None, (loss, check.detail)))})"
+        )
     ends = f"from {check.source} to {check.destination}"
     if check.lowest_delay_us is None:
         return f"there is no route {ends}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +15,6 @@ from pace6.policy import Policy, checked
 from ..proto.transport import Credentials, cause_of, open_channel, parse_address
 from ..proto.v1 import policy_pb2 as pb
 from ..proto.v1.policy_pb2_grpc import PolicyServiceStub
-from .northbound.messages import policy_message
 
 __all__ = ["Client", "ControllerError", "Policy"]
 
@@ -30,10 +30,21 @@ _BAD_INPUT = (
 
 
 class Client:
-    """`address` is a socket's path, or `host:port` with an operator's file from `pace6 certs`.
+    """A connection to a running controller. Use it in a `with` block, or call `close`.
 
-    Methods raise InputError for what the controller refuses, which then changes nothing, and
-    ControllerError if it cannot be reached or fails.
+    Parameters
+    ----------
+    address
+        The path of the controller's Unix socket, or `host:port`.
+    credentials
+        An operator's file from `pace6 certs`, which `host:port` needs.
+
+    Raises
+    ------
+    InputError
+        From any method, for what the controller refuses. It then changes nothing.
+    ControllerError
+        From any method, if the controller cannot be reached or fails.
     """
 
     def __init__(
@@ -56,6 +67,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """End the connection, and any stream of events."""
         self._channel.close()
 
     def apply(
@@ -66,9 +78,21 @@ class Client:
         prune: bool = False,
         allow_unknown_routers: bool = False,
     ) -> pb.Changes:
-        """Add or replace all of these, or none. With `prune`, remove every other policy."""
+        """Add or replace all of these policies, or none, and wait up to 10 s for their routes.
+
+        Parameters
+        ----------
+        policies
+            A policy replaces the one of its name, unless that one is pinned and differs.
+        only_new
+            Refuse a name that is taken.
+        prune
+            Remove every other policy.
+        allow_unknown_routers
+            Accept routers whose agents have never attached.
+        """
         request = pb.ApplyPoliciesRequest(
-            policies=[policy_message(checked(policy)) for policy in policies],
+            policies=[pb.Policy(**asdict(checked(policy))) for policy in policies],
             only_new=only_new,
             prune=prune,
             allow_unknown_routers=allow_unknown_routers,
@@ -77,39 +101,61 @@ class Client:
             return self._service.ApplyPolicies(request, timeout=_TIMEOUT_SECONDS)
 
     def remove(self, *names: str) -> pb.Changes:
+        """Remove the policies of these `names`: all of them, or none."""
+        return self._change(self._service.RemovePolicies, names)
+
+    def pin(self, *names: str) -> pb.Changes:
+        """Keep the policies of these `names` on their present segment lists, until `unpin`."""
+        return self._change(self._service.PinPolicies, names)
+
+    def unpin(self, *names: str) -> pb.Changes:
+        """Give the policies of these `names` their best segment lists, now and from now on."""
+        return self._change(self._service.UnpinPolicies, names)
+
+    def wait(self, timeout: float = _TIMEOUT_SECONDS) -> None:
+        """Return once the routes reflect every report and change so far, hold times aside.
+
+        Raises ControllerError if that takes more than `timeout` seconds.
+        """
         with self._errors():
-            return self._service.RemovePolicies(pb.Selection(names=names), timeout=_TIMEOUT_SECONDS)
+            self._service.WaitForPolicies(pb.WaitForPoliciesRequest(), timeout=timeout)
 
     def policies(self, *names: str) -> list[pb.PolicyStatus]:
-        """These, or with no name all."""
+        """The state, segment list and latest check of these `names`, or with none of all."""
         with self._errors():
             question = pb.Selection(names=names)
             return list(self._service.ListPolicies(question, timeout=_TIMEOUT_SECONDS))
 
     def explain(self, name: str) -> pb.Explanation:
+        """The Pareto front of the policy called `name`, and why each alternative lost."""
         with self._errors():
             question = pb.ExplainPolicyRequest(name=name)
             return self._service.ExplainPolicy(question, timeout=_TIMEOUT_SECONDS)
 
     def verify(self, *names: str) -> list[pb.Check]:
-        """Probe these now, or with no name all."""
+        """Probe the policies of these `names` now, or with none all."""
         with self._errors():
             return list(self._service.VerifyPolicies(pb.Selection(names=names)))
 
     def routers(self) -> list[pb.RouterStatus]:
+        """Every router that the controller knows, with its links as last measured."""
         with self._errors():
             return list(
                 self._service.ListRouters(pb.ListRoutersRequest(), timeout=_TIMEOUT_SECONDS)
             )
 
     def events(self) -> Iterator[pb.Event]:
-        """Without end. No event after the first, "watching", is missed."""
+        """What happens from now on, without end. None after the first, "watching", is missed."""
         with self._errors():
             stream = self._service.WatchEvents(pb.WatchEventsRequest())
             try:
                 yield from stream
             finally:
                 stream.cancel()
+
+    def _change(self, call: Any, names: Iterable[str]) -> pb.Changes:
+        with self._errors():
+            return call(pb.Selection(names=names), timeout=_TIMEOUT_SECONDS)
 
     @contextmanager
     def _errors(self) -> Iterator[None]:

@@ -1,11 +1,12 @@
 """What an operator may set in a controller, and the file of `pace6 controller`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
 from pace6.errors import InputError
-from pace6.yaml_document import Duration, FilePath, VersionedFile, parsed, read_file
+from pace6.units import parse_bound
+from pace6.yaml_document import Duration, FilePath, Schema, VersionedFile, parsed, read_file, scalar
 
 from ..proto.transport import Credentials, parse_address, read_credentials
 from .client import DEFAULT_SOCKET
@@ -13,8 +14,6 @@ from .client import DEFAULT_SOCKET
 
 @dataclass(frozen=True)
 class Settings:
-    """The defaults suit a lab, whose agents may all share one slow CPU."""
-
     database: Path | None = None
     listen: str | None = None
     metrics: str | None = None
@@ -22,8 +21,8 @@ class Settings:
     """Needed for the two addresses above."""
     noise_us: int = 50
     hold_seconds: float = 10
-    stale_seconds: float = 120
-    probe_seconds: float = 0
+    stale_seconds: float = 5
+    probe_seconds: float = 10
     """Between two checks of one policy. 0 for none."""
 
 
@@ -36,33 +35,57 @@ def _parse_tcp_address(text: str) -> str:
     return text
 
 
-class _ControllerFile(VersionedFile):
+def _parse_stale_after(text: str) -> int:
+    if (duration_us := parse_bound(text)) < 2 * _SECOND_US:
+        raise InputError("must be at least 2s: agents report each second")
+    return duration_us
+
+
+def _parse_probe_interval(text: str) -> int:
+    if 0 < (duration_us := parse_bound(text)) < _SECOND_US:
+        raise InputError("must be at least 1s, or 0s for no probes")
+    return duration_us
+
+
+class LoopSettings(Schema):
+    """The keys that tune the closed loop, in the controller's file and in an experiment's."""
+
+    noise: Duration | None = None
+    hold_time: Duration | None = None
+    stale_after: Annotated[int | None, scalar(_parse_stale_after)] = None
+    probe_interval: Annotated[int | None, scalar(_parse_probe_interval)] = None
+
+    def over(self, defaults: Settings) -> Settings:
+        """`defaults`, with what the file gives."""
+
+        def seconds(given_us: int | None, default: float) -> float:
+            return default if given_us is None else given_us / _SECOND_US
+
+        return replace(
+            defaults,
+            noise_us=defaults.noise_us if self.noise is None else self.noise,
+            hold_seconds=seconds(self.hold_time, defaults.hold_seconds),
+            stale_seconds=seconds(self.stale_after, defaults.stale_seconds),
+            probe_seconds=seconds(self.probe_interval, defaults.probe_seconds),
+        )
+
+
+class _ControllerFile(LoopSettings, VersionedFile):
     database: FilePath
     socket: FilePath = DEFAULT_SOCKET
     listen: Annotated[str | None, parsed(_parse_tcp_address)] = None
     metrics: Annotated[str | None, parsed(_parse_tcp_address)] = None
     credentials: FilePath | None = None
-    noise: Duration = Settings.noise_us
-    hold_time: Duration = int(Settings.hold_seconds * _SECOND_US)
-    stale_after: Duration = 5 * _SECOND_US
-    probe_interval: Duration = 10 * _SECOND_US
 
 
 def read_controller_file(path: Path) -> tuple[Path, Settings]:
     """The Unix socket, and the settings."""
     file, document = read_file(path, _ControllerFile)
-    if file.stale_after < 2 * _SECOND_US:
-        raise document.error(("stale_after",), "must be at least 2s: agents report each second")
-    if 0 < file.probe_interval < _SECOND_US:
-        raise document.error(("probe_interval",), "must be at least 1s, or 0s for no probes")
     over_tcp = "listen" if file.listen else "metrics" if file.metrics else None
-    return document.beside(file.socket), Settings(
+    settings = Settings(
         database=document.beside(file.database),
         listen=file.listen,
         metrics=file.metrics,
         credentials=read_credentials(document, file.credentials, over_tcp),
-        noise_us=file.noise,
-        hold_seconds=file.hold_time / _SECOND_US,
-        stale_seconds=file.stale_after / _SECOND_US,
-        probe_seconds=file.probe_interval / _SECOND_US,
     )
+    return document.beside(file.socket), file.over(settings)

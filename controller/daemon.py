@@ -5,7 +5,7 @@ import os
 import socket as sockets
 import stat
 import threading
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from functools import partial
@@ -17,21 +17,19 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from pace6.errors import ControllerError
-from pace6.policy import Policy, check_together, checked
 
 from ..proto.transport import server_options, socket_address
 from ..proto.v1.agent_pb2_grpc import add_AgentServiceServicer_to_server
 from ..proto.v1.policy_pb2_grpc import add_PolicyServiceServicer_to_server
-from .candidate_path import Decision
 from .config import Settings
+from .events import Events
 from .loop import ClosedLoop
-from .lsdb import LinkState
 from .northbound import metrics
 from .northbound.policy_service import PolicyService
-from .northbound.status import state_of
 from .southbound.agent_service import AgentService
+from .southbound.sessions import Sessions
 from .store import Store
-from .verification import Watch
+from .verification import Verifier
 
 _MAX_SOCKET_PATH_BYTES = 107
 _STOPPING_SECONDS = 10
@@ -50,8 +48,10 @@ class Controller:
             stack.callback(self._asyncio.close)
             store = stack.enter_context(closing(Store(settings.database)))
             _check_socket(socket)
-            self._loop = stack.enter_context(closing(ClosedLoop(store, settings)))
-            self._watch = Watch(self._loop)
+            events = Events()
+            self._loop = ClosedLoop(store, Sessions(events), events, settings)
+            stack.callback(self._loop.close)
+            self._verifier = Verifier(self._loop)
             thread.start()
             stack.callback(thread.join)
             stack.callback(self._asyncio.call_soon_threadsafe, self._asyncio.stop)
@@ -59,7 +59,7 @@ class Controller:
             self._server = self._run(self._listen(socket, settings))
             stack.callback(lambda: self._run(_stop(self._server)))
             if settings.metrics and settings.credentials:
-                read = partial(self._call, partial(metrics.collect, self._loop, self._watch))
+                read = partial(self._call, partial(metrics.collect, self._loop, self._verifier))
                 stack.enter_context(metrics.serving(settings.metrics, settings.credentials, read))
             self._working = self._start(self._work())
             stack.callback(self._working.cancel)
@@ -75,53 +75,14 @@ class Controller:
         """Raises whatever stops the loop."""
         self._working.result()
 
-    def link_state(self) -> LinkState:
-        """As the attached agents measure it now."""
-        return self._call(self._loop.routers.measured)
-
-    def deploy(self, policies: Sequence[Policy]) -> list[Decision]:
-        """Make these the only policies, decided anew on this moment's measurements, undamped.
-
-        Returns when the kernels hold their routes. The closed loop then goes on from there.
-        """
-        return self._run(self._deploy(policies))
-
-    def pause(self) -> None:
-        """Change no route until the next `deploy`."""
-        self._call(lambda: setattr(self._loop, "is_paused", True))
-
-    async def _deploy(self, given: Sequence[Policy]) -> list[Decision]:
-        loop, policies = self._loop, list(map(checked, given))
-        check_together(policies)
-        async with loop.writing:
-            head_ends = {policy.head_end for policy in (*loop.policies.values(), *policies)}
-            loop.routers.drop_damping()
-            await loop.commit(dict.fromkeys(loop.policies) | {p.name: p for p in policies})
-        loop.resume()
-        await loop.wait_until(
-            lambda: self._working.done() or all(map(loop.is_settled, head_ends)),
-            loop.settings.stale_seconds,
-        )
-        if self._working.done():
-            self._working.result()
-        for policy in policies:
-            state, detail = state_of(loop, policy)
-            if state == "failed":
-                raise ControllerError(detail)
-            outcome = loop.outcomes.get(policy.name)
-            if not outcome or (outcome.choice and loop.routers.is_stale(policy.head_end)):
-                raise ControllerError(f"the agent of {policy.head_end} does not answer")
-        choices = [loop.outcomes[policy.name].choice for policy in policies]
-        return await loop.think(lambda: list(map(loop.planner.chooser.decision, given, choices)))
-
     async def _work(self) -> None:
-        jobs = self._loop.run(), self._loop.keep_house()
-        await asyncio.gather(*jobs, self._watch.run(self._loop.settings.probe_seconds))
+        jobs = self._loop.run(), self._loop.run_timers()
+        await asyncio.gather(*jobs, self._verifier.run(self._loop.settings.probe_seconds))
 
     async def _listen(self, socket: Path, settings: Settings) -> grpc.aio.Server:
         server = grpc.aio.server(options=server_options(over_tcp=bool(settings.listen)))
         add_AgentServiceServicer_to_server(AgentService(self._loop), server)
-        add_PolicyServiceServicer_to_server(PolicyService(self._loop, self._watch), server)
+        add_PolicyServiceServicer_to_server(PolicyService(self._loop, self._verifier), server)
         health_service: Any = health.aio.HealthServicer()  # pyright: ignore[reportAttributeAccessIssue]
         health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
         for name in _SERVICES:

@@ -5,8 +5,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import AsyncGenerator
-
-from ..proto.v1.policy_pb2 import Event
+from typing import NamedTuple
 
 MAX_BACKLOG = 100_000
 
@@ -14,6 +13,13 @@ _WARNINGS = {"router_stale", "route_failed", "verdict_changed", "error"}
 _log = logging.getLogger("pace6.controller")
 # A program that embeds a controller chooses whether to see its log.
 _log.addHandler(logging.NullHandler())
+
+
+class Event(NamedTuple):
+    time_ns: int
+    kind: str
+    subject: str = ""
+    detail: str = ""
 
 
 class Events:

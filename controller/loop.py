@@ -1,4 +1,4 @@
-"""The closed loop: reports and policies go to the planner, and its choices to the head-ends.
+"""The closed loop: records and policies go to the planner, and its outcomes to the head-ends.
 
 Everything here runs on one asyncio loop. The planner and the store each have a thread, so reports
 and questions are served while they work.
@@ -7,22 +7,23 @@ and questions are served while they work.
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import TypeVar
+from math import inf
+from typing import NamedTuple, TypeVar
 
-from pace6.errors import ControllerError, InputError
+from pace6.errors import ControllerError, InputError, quoted
 from pace6.policy import Policy
 from pace6.units import format_delay
 
-from ..proto.v1.agent_pb2 import RoutesResult
-from .candidate_path import routes_of
+from .candidate_path import CandidatePath, routes_of
 from .config import Settings
 from .events import Events
-from .lsdb import LinkState
+from .lsdb import LinkState, Lsdb, RouterRecord
+from .paths.engine import load_kernels
 from .planner import Outcome, Planner
-from .southbound.sessions import Routers, Session
+from .southbound.sessions import Sessions
 from .store import Store
 
 # After a restart, agents have this long to say what changed meanwhile, before any route does.
@@ -34,47 +35,59 @@ _GATHERING_SECONDS = 0.002
 _Result = TypeVar("_Result")
 
 
+STATES = ("installed", "infeasible", "pending", "failed", "stale", "broken")
+"""`PolicyStatus` in the API explains them."""
+
+
+class PolicyState(NamedTuple):
+    state: str
+    detail: str
+    candidate: CandidatePath | None
+
+
 class ClosedLoop:
-    def __init__(self, store: Store, settings: Settings) -> None:
-        policies, states = store.load()
-        self.settings = settings
-        self.events = Events()
-        self._news = asyncio.Event()
-        self.routers = Routers(states, settings, self.events, self._news.set)
+    def __init__(self, store: Store, agents: Sessions, events: Events, settings: Settings) -> None:
+        stored = store.load()
+        self.agents, self.events, self.settings = agents, events, settings
+        self.lsdb = Lsdb(stored.routers, settings.noise_us)
+        self.link_state = LinkState(())
+        """The last that the planner was given."""
         self.planner = Planner(settings.hold_seconds)
-        """Only for `think`."""
+        """Only for `on_planner_thread`."""
         self.policies: dict[str, Policy] = {}
+        self.pins: dict[str, CandidatePath | None] = stored.pins
         self.outcomes: dict[str, Outcome] = {}
         """For each policy that has been decided as it now stands."""
         self.problem = ""
         """Why the agents' latest reports are not in use."""
-        self.is_paused = False
         self.writing = asyncio.Lock()
-        """Held from checking a change of policies until `commit` has returned."""
+        """Held from checking a change of policies or pins until it has been made."""
         self._store = store
+        self._news = asyncio.Event()
         self._names_at: defaultdict[str, set[str]] = defaultdict(set)
         self._unplanned: dict[str, Policy | None] = {}
         self._unsynced: set[str] = set()
         self._unsaved: set[str] = set()
-        self._has_new_link_state = True
+        # Link states given to the planner, and how many of them it has done with.
+        self._version = self._reviewed_version = 0
         self._planning = ThreadPoolExecutor(1, "pace6-planner")
         self._storing = ThreadPoolExecutor(1, "pace6-store")
-        self._take({policy.name: policy for policy in policies})
+        self._take({policy.name: policy for policy in stored.policies})
 
     async def run(self) -> None:
-        await self.wait_until(self._have_all_attached, _RECOVERY_SECONDS)
+        await self.on_planner_thread(lambda: load_kernels(for_controller=True))
+        await _until(lambda: self.agents.keys() >= self.lsdb.records.keys(), _RECOVERY_SECONDS)
         while True:
             self._news.clear()
-            wait_seconds = None if self.is_paused else await self._step()
-            if wait_seconds != 0:
+            if (wait_seconds := await self._step()) != 0:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._news.wait(), wait_seconds)
                 await asyncio.sleep(_GATHERING_SECONDS)
 
-    async def keep_house(self) -> None:
+    async def run_timers(self) -> None:
         while True:
             await asyncio.sleep(min(1, self.settings.stale_seconds / 4))
-            self.routers.mark_silent()
+            self.agents.mark_silent(self.settings.stale_seconds)
             try:
                 await self._save_routers()
             except ControllerError as error:
@@ -84,48 +97,105 @@ class ClosedLoop:
         for executor in (self._planning, self._storing):
             executor.shutdown(cancel_futures=True)
 
-    async def think(self, job: Callable[[], _Result]) -> _Result:
-        """Run `job` on the planner's thread."""
+    async def on_planner_thread(self, job: Callable[[], _Result]) -> _Result:
         return await asyncio.get_running_loop().run_in_executor(self._planning, job)
 
-    async def wait_until(self, condition: Callable[[], bool], seconds: float) -> bool:
-        deadline = time.monotonic() + seconds
-        while not (holds := condition()) and time.monotonic() < deadline:
-            await asyncio.sleep(_POLL_SECONDS)
-        return holds
+    def take_record(self, record: RouterRecord) -> None:
+        for change in self.lsdb.update(record):
+            self.events.publish("link_changed", record.name, change)
+        if self.lsdb.changed:
+            self._news.set()
+
+    def drop_damping(self) -> None:
+        self.lsdb.drop_damping()
+        self._news.set()
+
+    def resend_routes(self, head_end: str) -> None:
+        self._unsynced.add(head_end)
+        self._news.set()
 
     async def commit(self, changes: Mapping[str, Policy | None]) -> None:
-        """Store the changes, and then act on them. None removes a policy."""
+        """Store the changes, and then act on them. None removes a policy, and its pin."""
         # A policy must not outlive a crash without the routers that its list rests on.
         await self._save_routers()
         await self._write(lambda: self._store.write_policies(changes))
+        for name in changes:
+            self.pins.pop(name, None)
         self._take(changes)
         for name, policy in changes.items():
             ends = f"{policy.head_end} to {policy.endpoint}" if policy else ""
             self.events.publish("policy_applied" if policy else "policy_removed", name, ends)
 
-    def resume(self) -> None:
-        self.is_paused = False
-        self._news.set()
+    async def pin(self, names: Sequence[str]) -> None:
+        """Keep these policies on the lists that they have now."""
+        if undecided := [name for name in names if name not in self.outcomes]:
+            raise ControllerError(f"policy {quoted(undecided[0])} has not been computed yet")
+        pins = {name: self.outcomes[name].candidate for name in names}
+        await self._save_routers()
+        await self._write(lambda: self._store.write_pins(pins))
+        self.pins |= pins
+        self._take({name: self.policies[name] for name in names})
+        for name, candidate in pins.items():
+            self.events.publish("policy_pinned", name, _describe(self.policies[name], candidate))
 
-    def greet(self, session: Session) -> None:
-        self._unsynced.add(session.state.name)
-        self._news.set()
+    async def unpin(self, names: Sequence[str]) -> None:
+        await self._write(lambda: self._store.remove_pins(names))
+        for name in names:
+            del self.pins[name]
+            self.events.publish("policy_unpinned", name, "")
+        self._take({name: self.policies[name] for name in names})
 
-    def hear_routes(self, session: Session, result: RoutesResult) -> None:
-        known = session.errors
-        session.take_routes_result(result)
-        for prefix, cause in session.errors.items() - known.items():
-            self.events.publish("route_failed", session.state.name, f"{prefix}: {cause}")
+    async def wait_for_routes(self, head_ends: Iterable[str], seconds: float = inf) -> None:
+        """Until each has been settled, or for at most so long."""
+        waiting = set(head_ends)
+
+        def have_all_settled() -> bool:
+            waiting.difference_update(list(filter(self.is_settled, waiting)))
+            return not waiting
+
+        await _until(have_all_settled, seconds)
+
+    async def catch_up(self) -> None:
+        """Until every report and change so far has been acted on. Hold times are not awaited."""
+        wanted = self._version + self._has_new_link_state()
+        await _until(lambda: self._reviewed_version >= wanted)
+        await self.wait_for_routes(self._names_at.keys() | self._unsynced)
 
     def is_settled(self, head_end: str) -> bool:
         """Its policies are decided, and its agent has answered or is not expected to."""
         if head_end in self._unsynced:
             return False
-        return self.routers.is_stale(head_end) or self.routers.sessions[head_end].is_answered
+        return self.agents.is_stale(head_end) or self.agents[head_end].is_answered
 
-    def _have_all_attached(self) -> bool:
-        return len(self.routers.sessions) == len(self.routers.reports)
+    def state_of(self, policy: Policy) -> PolicyState:
+        outcome = self.outcomes.get(policy.name)
+        return PolicyState(*self._state_of(policy, outcome), outcome and outcome.candidate)
+
+    def _state_of(self, policy: Policy, outcome: Outcome | None) -> tuple[str, str]:
+        ends, candidate = [policy.head_end, policy.endpoint], outcome and outcome.candidate
+        if unknown := [name for name in ends if name not in self.lsdb.records]:
+            return "stale", f"no agent of {unknown[0]} has ever attached"
+        if silent := list(filter(self.agents.is_stale, candidate.routers if candidate else ends)):
+            return "stale", f"the agent of {silent[0]} is silent, so its last report is used"
+        if self.problem:
+            return "stale", f"the latest reports cannot be used: {self.problem}"
+        if not outcome or not self.is_settled(policy.head_end):
+            return "pending", ""
+        for prefix in policy.prefixes:
+            if fault := self.agents[policy.head_end].fault(prefix):
+                return "failed", f"{policy.head_end} did not install {prefix}: {fault}"
+        if not candidate:
+            is_pinned = policy.name in self.pins
+            cause = "it was pinned with no list" if is_pinned else "no list is within the bounds"
+            fate = "is dropped" if policy.fallback == "drop" else "follows the IGP"
+            return "infeasible", f"{cause}, so its traffic {fate}"
+        if not candidate.is_within_bounds(policy):
+            harm = "is cut" if candidate.is_cut else "breaks a bound"
+            return "broken", f"its pinned list {harm}, and stays until it is unpinned"
+        return "installed", ""
+
+    def _has_new_link_state(self) -> bool:
+        return bool(self.lsdb.changed) or not self._version
 
     def _take(self, changes: Mapping[str, Policy | None]) -> None:
         for name, policy in changes.items():
@@ -143,30 +213,34 @@ class ClosedLoop:
     async def _step(self) -> float | None:
         """Returns how long the planner can rest."""
         changes, self._unplanned = self._unplanned, {}
-        reports = None
-        if self.routers.changed or self._has_new_link_state:
-            reports, self._has_new_link_state = list(self.routers.reports.values()), False
-            self._unsaved |= self.routers.changed
-            self.routers.changed.clear()
+        pins = {name: self.pins[name] for name in changes if name in self.pins}
+        records = None
+        if self._has_new_link_state():
+            records = list(self.lsdb.records.values())
+            self._version += 1
+            self._unsaved |= self.lsdb.changed
+            self.lsdb.changed.clear()
 
-        def plan() -> tuple[list[Outcome], float | None]:
-            self.planner.set_policies(changes)
-            outcomes = []
-            if reports is not None:
-                earlier = self.planner.chooser.link_state
-                outcomes += self._set_link_state(LinkState(reports, earlier))
-            outcomes += self.planner.step(time.monotonic())
-            return outcomes, self.planner.seconds_to_next_step(time.monotonic())
+        def plan() -> tuple[list[Outcome], float | None, int]:
+            planner = self.planner
+            outcomes = planner.set_policies(changes, pins)
+            if records is not None:
+                outcomes += self._set_link_state(LinkState(records, self.link_state))
+            outcomes += planner.step(time.monotonic())
+            rest_seconds = planner.seconds_to_next_step(time.monotonic())
+            return outcomes, rest_seconds, planner.reviewed_version
 
         known_problem = self.problem
-        outcomes, wait_seconds = await self.think(plan)
+        outcomes, wait_seconds, reviewed = await self.on_planner_thread(plan)
         if self.problem and self.problem != known_problem:
             self.events.publish("error", "link state", self.problem)
         self._record(outcomes)
         self._send_routes()
+        self._reviewed_version = max(self._reviewed_version, reviewed)
         return wait_seconds
 
     def _set_link_state(self, link_state: LinkState) -> list[Outcome]:
+        self.link_state = link_state
         try:
             outcomes, self.problem = self.planner.set_link_state(link_state), ""
         except InputError as error:
@@ -175,17 +249,14 @@ class ClosedLoop:
 
     def _record(self, outcomes: Iterable[Outcome]) -> None:
         for outcome in outcomes:
-            policy, choice, cause = outcome
+            policy, candidate, cause = outcome
             # The policy may have changed while the planner worked.
             if self.policies.get(policy.name) is policy and policy.name not in self._unplanned:
                 self.outcomes[policy.name] = outcome
                 if cause:
                     self._unsynced.add(policy.head_end)
-                    result = f"no feasible list, so the fallback is {policy.fallback}"
-                    if choice:
-                        weights = f"{format_delay(choice.path.delay_us)} at cost {choice.path.cost}"
-                        result = f"{weights}, by {' '.join(choice.sids)}"
-                    self.events.publish("path_changed", policy.name, f"{cause}: {result}")
+                    detail = f"{cause}: {_describe(policy, candidate)}"
+                    self.events.publish("path_changed", policy.name, detail)
 
     def _send_routes(self) -> None:
         """A head-end gets its whole set, so it waits until each of its policies is decided."""
@@ -195,19 +266,32 @@ class ClosedLoop:
                 self._unsynced.remove(head_end)
                 if not names:
                     self._names_at.pop(head_end, None)
-                if session := self.routers.sessions.get(head_end):
+                if session := self.agents.get(head_end):
                     routes = (r for name in names for r in routes_of(*self.outcomes[name][:2]))
-                    session.send_routes({route.prefix: route for route in routes})
+                    session.send_routes(dict(routes))
 
     async def _save_routers(self) -> None:
-        if names := self._unsaved | self.routers.changed:
-            states = [self.routers.reports[name].state for name in names]
+        if names := self._unsaved | self.lsdb.changed:
+            records = [self.lsdb.records[name] for name in names]
             self._unsaved = set()
             try:
-                await self._write(lambda: self._store.write_routers(states))
+                await self._write(lambda: self._store.write_routers(records))
             except ControllerError:
                 self._unsaved |= names
                 raise
 
     async def _write(self, job: Callable[[], None]) -> None:
         await asyncio.get_running_loop().run_in_executor(self._storing, job)
+
+
+def _describe(policy: Policy, candidate: CandidatePath | None) -> str:
+    if not candidate:
+        return f"no feasible list, so the fallback is {policy.fallback}"
+    weights = f"{format_delay(candidate.path.delay_us)} at cost {candidate.path.cost}"
+    return f"{weights}, by {' '.join(candidate.sids)}"
+
+
+async def _until(condition: Callable[[], bool], seconds: float = inf) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        await asyncio.sleep(_POLL_SECONDS)

@@ -1,151 +1,208 @@
-"""The link-state database: the network as the agents report it."""
+"""The link-state database: the network as plain records, whichever IGP or agent told of it. No I/O.
+
+The IGP forwards on a link whether or not its delay is known, and through a router whether or not
+it has an agent. So both stay in the graph, and only lack what a promise would need.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
-from pace6.units import format_delay
+from pace6.units import MAX_DELAY_US, format_delay
 
-from ..proto.v1.agent_pb2 import Adjacency, RouterState
+from ..srv6.sids import AdjacencySid, RouterSids
 from ..topologies import Link, Topology
 
-_Addresses = tuple[str, str]
+MAX_ROUTERS = 200_000
+UNKNOWN_DELAY_US = MAX_DELAY_US
+"""Stands in the graph for a delay that is not known. It is past every bound that is searched, so
+each node segment with an ECMP branch over such a link drops out."""
+
+LinkIds = tuple[str, str]
+"""What names the local and the remote end of a link, such as their addresses."""
 
 
-class Direction(NamedTuple):
-    """What the choice of a list needs of an adjacency. Protobuf's fields are slow to read."""
+class Adjacency(NamedTuple):
+    """One direction of a link."""
 
-    router: str
-    addresses: _Addresses
-    """Its own, then the neighbour's."""
-    area: int
+    interface: str
+    ids: LinkIds
+    """The other direction has the same two, swapped."""
     cost: int
-    delay_us: int
-    adjacency: Adjacency
+    area: int = 0
+    """An IGP that has no areas leaves this at 0."""
+    delay_us: int | None = None
+    sid: AdjacencySid | None = None
+    """Without one, no segment list can force this link."""
 
 
-class Report(NamedTuple):
+class RouterRecord(NamedTuple):
     name: str
-    state: RouterState
-    directions: dict[str, Direction]
-    """By End.X SID."""
-
-    @classmethod
-    def of(cls, state: RouterState) -> "Report":
-        directions = {
-            a.end_x_sid: Direction(
-                state.name, (a.address, a.neighbor_address), a.area, a.cost, a.delay_us, a
-            )
-            for a in state.adjacencies
-        }
-        return cls(state.name, state, directions)
+    adjacencies: tuple[Adjacency, ...]
+    area: int = 0
+    """The area that advertises the router's locator."""
+    sids: RouterSids | None = None
+    """A router without SIDs only carries transit traffic, and is never a waypoint."""
 
 
-class _Pair(NamedTuple):
-    link: Link
-    adjacencies: dict[str, Adjacency]
+class Lsdb:
+    """The record of every router that was ever told of, damped as in RFC 7471, section 5.
 
-
-class LinkState:
-    """A link counts only while both of its ends report it, as in OSPF's own two-way check.
-
-    If two routers claim one direction, the later report wins. With `earlier`, only the reports
-    that it did not have are read, and they count as the latest.
+    A router whose agent is gone still forwards, so its last record stands. If the router itself
+    has failed, its neighbours withdraw their links to it.
     """
 
-    def __init__(self, reports: Iterable[Report], earlier: Self | None = None) -> None:
-        self._reports = {report.name: report for report in reports}
-        self._claims: dict[_Addresses, tuple[Direction, ...]] = {}
-        self._pairs: dict[_Addresses, _Pair] = {}
-        known: dict[str, Report] = {}
-        if earlier:
-            known, self._claims = earlier._reports, earlier._claims.copy()
-            self._pairs = earlier._pairs.copy()
-        self._replace(
-            [old for name, old in known.items() if self._reports.get(name) is not old],
-            [new for name, new in self._reports.items() if known.get(name) is not new],
-        )
-        # Sorted, so that ties between paths do not depend on which agent connected first.
-        self.routers = {name: self._reports[name].state for name in sorted(self._reports)}
-        if (order := sorted(self._pairs)) != list(self._pairs):
-            self._pairs = {ends: self._pairs[ends] for ends in order}
-        self.adjacencies = [pair.adjacencies for pair in self._pairs.values()]
-        """For each link of `topology`, its two directions by the router that they leave."""
-        links = tuple(pair.link for pair in self._pairs.values())
-        self.topology = Topology(tuple(self.routers), links)
+    def __init__(self, stored: Iterable[RouterRecord], noise_us: int) -> None:
+        self.records = {record.name: record for record in stored}
+        """Damped, and with the latest to change last."""
+        self.undamped = self.records.copy()
+        self.changed: set[str] = set()
+        """For the reader to clear."""
+        self._noise_us = noise_us
 
-    @property
-    def locator_areas(self) -> list[int]:
-        return [state.locator_area for state in self.routers.values()]
+    def update(self, record: RouterRecord) -> list[str]:
+        """Take a router's latest record. Returns the changes to its links, in words."""
+        self.undamped[record.name] = record
+        known = self.records.get(record.name)
+        self._replace(damped := _damped(record, known, self._noise_us))
+        return _link_changes(known, damped) if known and known != damped else []
 
-    def routes_like(self, other: Self) -> bool:
-        """As after the second end of a failed link has withdrawn it too."""
-        mine, theirs = ((s.topology, s.adjacencies, s.locator_areas) for s in (self, other))
-        return mine == theirs
+    def drop_damping(self) -> None:
+        """Take every delay as it was last measured."""
+        for record in self.undamped.values():
+            self._replace(record)
 
-    def follow(self, router: str, end_x_sid: str) -> tuple[str, Direction] | None:
-        """The neighbour behind this SID and the way there, if the link counts."""
-        report = self._reports.get(router)
-        way = report.directions.get(end_x_sid) if report else None
-        if way and self._claims[way.addresses][-1] is way and (back := self._way_back(way)):
-            return back.router, way
-        return None
-
-    def _replace(self, old: Iterable[Report], new: Iterable[Report]) -> None:
-        claims, touched = self._claims, set[_Addresses]()
-        for way in (way for report in old for way in report.directions.values()):
-            touched.add(way.addresses)
-            if others := tuple(other for other in claims.pop(way.addresses) if other is not way):
-                claims[way.addresses] = others
-        for way in (way for report in new for way in report.directions.values()):
-            touched.add(way.addresses)
-            claims[way.addresses] = (*claims.get(way.addresses, ()), way)
-        for ends in {min(ends, (ends[1], ends[0])) for ends in touched}:
-            if ends in claims and (back := self._way_back(out := claims[ends][-1])):
-                delays, costs = (out.delay_us, back.delay_us), (out.cost, back.cost)
-                self._pairs[ends] = _Pair(
-                    Link((out.router, back.router), delays, costs, out.area),
-                    {out.router: out.adjacency, back.router: back.adjacency},
-                )
-            else:
-                self._pairs.pop(ends, None)
-
-    def _way_back(self, out: Direction) -> Direction | None:
-        here, there = out.addresses
-        back = self._claims.get((there, here), (out,))[-1]
-        return back if back.router != out.router and back.area == out.area else None
+    def _replace(self, record: RouterRecord) -> None:
+        if record != self.records.get(record.name):
+            self.records.pop(record.name, None)
+            self.records[record.name] = record
+            self.changed.add(record.name)
 
 
-def damp(known: RouterState | None, report: RouterState, noise_us: int) -> RouterState | None:
-    """`report`, with the known delay for each link that moved by no more than `noise_us`.
+def _damped(record: RouterRecord, known: RouterRecord | None, noise_us: int) -> RouterRecord:
+    """Drift is measured from the delay in use, so it cannot creep."""
+    if known is None or record == known:
+        return record
+    in_use = {adjacency.ids: adjacency.delay_us for adjacency in known.adjacencies}
 
-    None if nothing else has changed. Drift is measured from the known delay, so it cannot creep.
-    """
-    delays = (
-        {(a.address, a.neighbor_address): a.delay_us for a in known.adjacencies} if known else {}
-    )
-    damped = RouterState()
-    damped.CopyFrom(report)
-    damped.ClearField("clock")
-    damped.adjacencies.sort(key=lambda adjacency: adjacency.end_x_sid)
-    for adjacency in damped.adjacencies:
-        adjacency.measured_since_ns = 0
-        before = delays.get((adjacency.address, adjacency.neighbor_address))
-        if before is not None and abs(adjacency.delay_us - before) <= noise_us:
-            adjacency.delay_us = before
-    return None if damped == known else damped
+    def damp(adjacency: Adjacency) -> Adjacency:
+        before, now = in_use.get(adjacency.ids), adjacency.delay_us
+        is_noise = before is not None and now is not None and abs(now - before) <= noise_us
+        return adjacency._replace(delay_us=before) if is_noise else adjacency
+
+    return record._replace(adjacencies=tuple(map(damp, record.adjacencies)))
 
 
-def link_changes(known: RouterState, damped: RouterState) -> list[str]:
-    """In words."""
+def _link_changes(known: RouterRecord, damped: RouterRecord) -> list[str]:
+    def describe(adjacency: Adjacency) -> str:
+        delay = "no delay" if adjacency.delay_us is None else format_delay(adjacency.delay_us)
+        return f"{delay}, cost {adjacency.cost}"
+
     before, after = (
-        {
-            f"{a.interface} to {a.neighbor_address}": f"{format_delay(a.delay_us)}, cost {a.cost}"
-            for a in state.adjacencies
-        }
-        for state in (known, damped)
+        {f"{a.interface} to {a.ids[1]}": describe(a) for a in record.adjacencies}
+        for record in (known, damped)
     )
     return [
         f"{link}: {after.get(link, 'down')} (was {before.get(link, 'down')})"
         for link in before | after
         if before.get(link) != after.get(link)
     ]
+
+
+_Claim = tuple[str, Adjacency]
+"""A router, and a direction that it reports."""
+
+
+class _TwoWayLink(NamedTuple):
+    link: Link
+    adjacencies: dict[str, Adjacency]
+
+
+class LinkState:
+    """The graph that a set of records describes. It does not change once it is built.
+
+    A link counts only while both of its ends report it, as in every link-state IGP's two-way
+    check. If two routers claim one direction, the later record wins. With `earlier`, only the
+    records that it did not have are read, and they count as the latest.
+    """
+
+    def __init__(self, records: Iterable[RouterRecord], earlier: Self | None = None) -> None:
+        latest = {record.name: record for record in records}
+        self._claims: dict[LinkIds, tuple[_Claim, ...]] = {}
+        self._links: dict[LinkIds, _TwoWayLink] = {}
+        known: dict[str, RouterRecord] = {}
+        if earlier:
+            known, self._claims = earlier.routers, earlier._claims.copy()
+            self._links = earlier._links.copy()
+        self._replace(
+            [old for name, old in known.items() if latest.get(name) is not old],
+            [new for name, new in latest.items() if known.get(name) is not new],
+        )
+        # Sorted, so that ties between paths do not depend on which agent connected first.
+        self.routers: dict[str, RouterRecord] = {name: latest[name] for name in sorted(latest)}
+        if (order := sorted(self._links)) != list(self._links):
+            self._links = {ids: self._links[ids] for ids in order}
+        self.adjacencies = [entry.adjacencies for entry in self._links.values()]
+        """For each link of `topology`, its two directions by the router that they leave."""
+        links = tuple(entry.link for entry in self._links.values())
+        self.topology = Topology(tuple(self.routers), links)
+
+    @property
+    def locator_areas(self) -> list[int]:
+        return [record.area for record in self.routers.values()]
+
+    def routes_like(self, other: Self) -> bool:
+        """As after the second end of a failed link has withdrawn it too."""
+        mine, theirs = ((s.topology, s.adjacencies, s.locator_areas) for s in (self, other))
+        return mine == theirs
+
+    def neighbor(self, router: str, ids: LinkIds) -> str | None:
+        """Who is at the far end of this router's link, if the link counts."""
+        entry = self._links.get(_link_key(ids))
+        if entry and router in entry.adjacencies and entry.adjacencies[router].ids == ids:
+            return next(name for name in entry.adjacencies if name != router)
+        return None
+
+    def follow(self, router: str, end_x_sid: str) -> tuple[str, Adjacency] | None:
+        """The neighbour behind this SID and the way there, if the link counts."""
+        record = self.routers.get(router)
+        for adjacency in record.adjacencies if record else ():
+            if adjacency.sid and adjacency.sid.end_x == end_x_sid:
+                neighbor = self.neighbor(router, adjacency.ids)
+                return (neighbor, adjacency) if neighbor else None
+        return None
+
+    def _replace(self, old: Iterable[RouterRecord], new: Iterable[RouterRecord]) -> None:
+        claims, touched = self._claims, set[LinkIds]()
+        for record in old:
+            for ids in {adjacency.ids for adjacency in record.adjacencies}:
+                touched.add(ids)
+                if others := tuple(claim for claim in claims.pop(ids) if claim[0] != record.name):
+                    claims[ids] = others
+        for record in new:
+            for adjacency in record.adjacencies:
+                touched.add(adjacency.ids)
+                claims[adjacency.ids] = (*claims.get(adjacency.ids, ()), (record.name, adjacency))
+        for ids in set(map(_link_key, touched)):
+            if entry := self._two_way_link(ids):
+                self._links[ids] = entry
+            else:
+                self._links.pop(ids, None)
+
+    def _two_way_link(self, ids: LinkIds) -> _TwoWayLink | None:
+        there, back = self._claims.get(ids), self._claims.get((ids[1], ids[0]))
+        if not there or not back:
+            return None
+        (first, out), (second, home) = there[-1], back[-1]
+        if first == second or out.area != home.area:
+            return None
+        delays = graph_delay_us(out), graph_delay_us(home)
+        link = Link((first, second), delays, (out.cost, home.cost), out.area)
+        return _TwoWayLink(link, {first: out, second: home})
+
+
+def graph_delay_us(adjacency: Adjacency) -> int:
+    return UNKNOWN_DELAY_US if adjacency.delay_us is None else adjacency.delay_us
+
+
+def _link_key(ids: LinkIds) -> LinkIds:
+    return min(ids, (ids[1], ids[0]))

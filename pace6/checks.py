@@ -1,9 +1,23 @@
-"""What probes measured, and the verdict on a policy."""
+"""What probes measured, and the one rule that turns it into a verdict. No I/O.
+
+The controller applies the rule to its agents' probes, and the lab to probes between hosts.
+"""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from enum import StrEnum
 from statistics import median_high
+from typing import Annotated, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+# A page's script holds whole numbers exactly up to here.
+Whole = Annotated[int, Field(ge=0, lt=2**53)]
+
+
+class Record(BaseModel):
+    """Unknown keys are passed over, so that fields can be added within a format's version."""
+
+    model_config = ConfigDict(populate_by_name=True, allow_inf_nan=False, defer_build=True)
 
 
 class Verdict(StrEnum):
@@ -11,46 +25,70 @@ class Verdict(StrEnum):
     VIOLATED = "violated"
     LOST = "lost"
     INFEASIBLE = "infeasible"
+    UNKNOWN = "unknown"
 
 
-@dataclass(frozen=True)
-class Measured:
-    """One-way delays. If no probe arrived, the least, the median and the most are None."""
+class Measured(Record):
+    """The one-way delays are None if no probe arrived, or if the clocks cannot give them."""
 
-    probes_us: tuple[int | None, ...]
-    """In the order of sending, with None for a lost probe."""
+    min_us: Whole | None = None
+    median_us: Whole | None = None
+    max_us: Whole | None = None
+    sent: Whole
+    received: Whole
+    round_trip_us: Whole | None = None
+    """The slowest. None for probes that get no reply."""
+    probes_us: tuple[int | None, ...] = Field(default=(), exclude=True, repr=False)
+    """Each probe's delay, with None for a lost one."""
 
     @classmethod
-    def from_probes(cls, delays_ns: Iterable[int | None]) -> "Measured":
-        """Delays round up, so that rounding never hides a violation."""
-        return cls(tuple(None if delay is None else -(-delay // 1000) for delay in delays_ns))
+    def from_probes(cls, delays_ns: Iterable[int | None]) -> Self:
+        probes = tuple(None if delay is None else microseconds(delay) for delay in delays_ns)
+        delays = sorted(delay for delay in probes if delay is not None)
+        measured = cls(sent=len(probes), received=len(delays), probes_us=probes)
+        if delays:
+            measured.min_us, measured.max_us = delays[0], delays[-1]
+            measured.median_us = median_high(delays)
+        return measured
 
-    @property
-    def delays_us(self) -> tuple[int, ...]:
-        return tuple(delay for delay in self.probes_us if delay is not None)
+    def verdict(self, bound_us: int, clock_error_us: int = 0) -> Verdict:
+        """The prediction plays no part, and there is no tolerance.
 
-    @property
-    def sent(self) -> int:
-        return len(self.probes_us)
-
-    @property
-    def received(self) -> int:
-        return len(self.delays_us)
-
-    @property
-    def min_us(self) -> int | None:
-        return min(self.delays_us, default=None)
-
-    @property
-    def median_us(self) -> int | None:
-        return median_high(self.delays_us) if self.delays_us else None
-
-    @property
-    def max_us(self) -> int | None:
-        return max(self.delays_us, default=None)
-
-    def verdict(self, bound_us: int) -> Verdict:
-        """The prediction plays no part, and there is no tolerance."""
-        if (self.max_us or 0) > bound_us:
+        >>> measured = Measured.from_probes([7_000_000, 7_950_000])
+        >>> print(*(measured.verdict(8000, error_us) for error_us in (0, 100)))
+        met unknown
+        """
+        if not self.received:
+            return Verdict.LOST
+        if self.max_us is None:
+            return Verdict.UNKNOWN
+        if self.max_us - clock_error_us > bound_us:
             return Verdict.VIOLATED
-        return Verdict.MET if self.received == self.sent else Verdict.LOST
+        if self.received < self.sent:
+            return Verdict.LOST
+        return Verdict.UNKNOWN if self.max_us + clock_error_us > bound_us else Verdict.MET
+
+
+class Check(Record):
+    """One policy's probes at one moment, and their verdict."""
+
+    policy: str
+    source: str
+    destination: str
+    max_delay_us: int
+    predicted_delay_us: Whole | None = None
+    cost: Whole | None = None
+    sids: list[str] = []
+    measured: Measured | None = None
+    """None if no probe was sent."""
+    verdict: Verdict
+    detail: str = ""
+    """What the verdict alone does not say, such as the cause of `unknown`."""
+    clock: str = ""
+    """What the one-way delays rest on."""
+    clock_error_us: Whole | None = None
+
+
+def microseconds(nanoseconds: int) -> int:
+    """Rounded up, so that rounding never hides a violation."""
+    return max(-(-nanoseconds // 1000), 0)

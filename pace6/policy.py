@@ -17,24 +17,51 @@ MAX_HEAD_END_PREFIXES = 10_000
 
 @dataclass(frozen=True)
 class Policy:
-    """An SR Policy (RFC 9256) with one dynamic candidate path."""
+    """An SR Policy (RFC 9256) with one dynamic candidate path. It is one-way.
+
+    Parameters
+    ----------
+    name
+        Unique among a controller's policies.
+    head_end, endpoint
+        The router that steers the traffic, and the one that decapsulates it.
+    max_delay_us
+        The one-way bound, inclusive.
+    prefixes
+        The IPv6 and IPv4 destinations that the head-end steers. A controller needs at least one.
+    color
+        Unique among a head-end's policies to one endpoint, or 0 for none.
+    max_cost
+        The highest IGP cost.
+    max_segments
+        The most SIDs before compression. The head-end's maximum SID depth always applies.
+    minimize
+        What makes a segment list the best: "cost", "delay" or "segments".
+    margin_us
+        Segment lists are chosen this far below `max_delay_us`.
+    fallback
+        While no segment list is feasible, "igp" leaves the traffic to the head-end's other
+        routes, and "drop" discards it.
+    compress
+        Use NEXT-CSID (RFC 9800) at the routers that have it.
+    reduced
+        Use H.Encaps.Red (RFC 8986).
+
+    >>> Policy("voice", "Paris", "Nice", 8000, ("fd00:3::/64",), margin_us=500).planned_delay_us
+    7500
+    """
 
     name: str
     head_end: str
     endpoint: str
     max_delay_us: int
     prefixes: tuple[str, ...] = ()
-    """The IPv6 and IPv4 destinations that the head-end steers into the policy."""
     color: int = 0
-    """0 for none."""
     max_cost: int | None = None
     max_segments: int | None = None
-    """The most SIDs before compression. The head-end's MSD always applies."""
     minimize: Literal["cost", "delay", "segments"] = "cost"
     margin_us: int = 0
-    """Lists are chosen this far below `max_delay_us`."""
     fallback: Literal["igp", "drop"] = "igp"
-    """What happens to the traffic while no list is feasible."""
     compress: bool = False
     reduced: bool = False
 
@@ -43,7 +70,7 @@ class Policy:
         return self.max_delay_us - self.margin_us
 
 
-def checked(policy: Policy) -> Policy:
+def checked(policy: Policy, needs_prefix: bool = True) -> Policy:
     """In canonical form, so that equal policies compare equal. Raises InputError."""
     try:
         names = {key: parse_name(getattr(policy, key)) for key in ("name", "head_end", "endpoint")}
@@ -52,6 +79,8 @@ def checked(policy: Policy) -> Policy:
         prefixes = tuple(sorted(set(map(parse_prefix, policy.prefixes))))
         policy = replace(policy, **names, prefixes=prefixes)
         _check_fields(policy)
+        if needs_prefix and not prefixes:
+            raise InputError("it needs at least one prefix to steer")
     except InputError as error:
         raise InputError(f"policy {quoted(policy.name)}: {error}") from None
     return policy
@@ -60,8 +89,6 @@ def checked(policy: Policy) -> Policy:
 def _check_fields(policy: Policy) -> None:
     if policy.head_end == policy.endpoint:
         raise InputError(f"it starts and ends at {quoted(policy.head_end)}")
-    if not policy.prefixes:
-        raise InputError("it needs at least one prefix to steer")
     for field, least, most in (
         ("max_delay_us", 0, 2**62),
         ("margin_us", 0, 2**62),

@@ -1,5 +1,6 @@
-"""The file of `pace6 policy apply`."""
+"""Policies in YAML: the one schema of `pace6 policy apply` and of experiment files."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,6 +10,7 @@ from pace6.errors import InputError, quoted
 from pace6.policy import MAX_POLICIES, Policy, check_together, checked, parse_prefix
 from pace6.units import MAX_MSD
 from pace6.yaml_document import (
+    Document,
     Duration,
     Flag,
     Name,
@@ -21,12 +23,12 @@ from pace6.yaml_document import (
 )
 
 
-class _Policy(Schema):
+class PolicyEntry(Schema):
     name: Name
     head_end: Name = Field(alias="from")
     endpoint: Name = Field(alias="to")
     max_delay_us: Duration = Field(alias="max_delay")
-    prefixes: list[Annotated[str, scalar(parse_prefix)]]
+    prefixes: list[Annotated[str, scalar(parse_prefix)]] = Field(default_factory=list)
     color: Annotated[int, whole(0, 2**32 - 1)] = 0
     max_cost: Annotated[int | None, whole(0, 2**62)] = None
     max_segments: Annotated[int | None, whole(1, MAX_MSD)] = None
@@ -38,17 +40,24 @@ class _Policy(Schema):
 
 
 class _PolicyFile(VersionedFile):
-    policies: list[_Policy] = Field(fail_fast=True, max_length=MAX_POLICIES)
+    policies: list[PolicyEntry] = Field(fail_fast=True, max_length=MAX_POLICIES)
 
 
 def read_policies(path: Path) -> list[Policy]:
     file, document = read_file(path, _PolicyFile)
+    return policies_of(file.policies, document)
+
+
+def policies_of(
+    entries: Sequence[PolicyEntry], document: Document, needs_prefix: bool = True
+) -> list[Policy]:
+    """The entries under the key `policies` of `document`, checked alone and together."""
     policies: dict[str, Policy] = {}
-    for position, entry in enumerate(file.policies):
+    for position, entry in enumerate(entries):
         with document.at("policies", position):
             if entry.name in policies:
                 raise InputError(f"a second policy is called {quoted(entry.name)}")
-            policies[entry.name] = checked(Policy(**dict(entry)))
+            policies[entry.name] = checked(Policy(**dict(entry)), needs_prefix)
     with document.at("policies"):
         check_together(policies.values())
     return list(policies.values())

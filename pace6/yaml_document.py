@@ -105,11 +105,15 @@ def _shown(key: str) -> str:
     return key if key.isprintable() and len(key) < 60 else quoted(key)
 
 
+def schemas(base: type[Schema] = Schema) -> Iterator[type[Schema]]:
+    for schema in base.__subclasses__():
+        yield schema
+        yield from schemas(schema)
+
+
 def _suggestion(key: str) -> str:
     known = {
-        field.alias or name
-        for schema in Schema.__subclasses__()
-        for name, field in schema.model_fields.items()
+        field.alias or name for schema in schemas() for name, field in schema.model_fields.items()
     }
     offers = [] if key in known else nearest(key, sorted(known), cutoff=0.6)
     return f"; did you mean `{offers[0]}`?" if offers else ""

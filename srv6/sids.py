@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from ipaddress import IPv6Address, IPv6Network
-
-from ..proto.v1.agent_pb2 import Adjacency, RouterState
+from typing import NamedTuple
 
 # The 16 bits after the locator. Function 0 is left for the router's own addresses.
 _END = 0xE000
@@ -63,12 +62,30 @@ class Locator:
         return str(self.prefix[function << (128 - self.prefix.prefixlen - FUNCTION_BITS)])
 
 
-Waypoint = tuple[RouterState, Adjacency | None]
+class RouterSids(NamedTuple):
+    """What a segment list needs to know of a router."""
+
+    address: str
+    """The router's own, in its locator, where it answers STAMP."""
+    end: str
+    decap: str
+    decap_ipv4: str
+    msd: int
+    compresses: bool
+
+
+class AdjacencySid(NamedTuple):
+    end_x: str
+    next_hop: str
+    """The neighbour's address on the link."""
+
+
+Waypoint = tuple[RouterSids, AdjacencySid | None]
 """A node segment to this router, or an adjacency segment out of it."""
 
 
 def encode_sids(
-    segments: Sequence[Waypoint], endpoint: RouterState, ipv4: bool = False, compress: bool = False
+    segments: Sequence[Waypoint], endpoint: RouterSids, ipv4: bool = False, compress: bool = False
 ) -> tuple[str, ...]:
     """The SIDs of a segment list, in the order that a packet visits them."""
     sids: list[tuple[str, bool]] = []
@@ -77,13 +94,13 @@ def encode_sids(
             # Linux runs End.X on received packets only, so the head-end's own End.X would drop
             # what the head-end sends. The neighbour's address on the link has a connected route,
             # which forces the same link for all traffic.
-            sids.append((adjacency.neighbor_address, False))
+            sids.append((adjacency.next_hop, False))
         elif adjacency:
-            sids.append((adjacency.end_x_sid, router.compresses))
+            sids.append((adjacency.end_x, router.compresses))
         elif position + 1 < len(segments) and not segments[position + 1][1]:
             # Before an adjacency or the end, the next SID already leads to this router.
-            sids.append((router.end_sid, router.compresses))
-    sids.append((endpoint.decap_ipv4_sid if ipv4 else endpoint.decap_sid, endpoint.compresses))
+            sids.append((router.end, router.compresses))
+    sids.append((endpoint.decap_ipv4 if ipv4 else endpoint.decap, endpoint.compresses))
     return _compressed(tuple(sids)) if compress else tuple(sid for sid, _ in sids)
 
 

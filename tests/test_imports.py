@@ -4,10 +4,14 @@ import ast
 import subprocess
 import sys
 import tomllib
+from collections import Counter
+from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+
+from pace6.controller.daemon import Controller
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
@@ -60,6 +64,35 @@ def test_the_engine_knows_nothing_of_the_controller_around_it():
     found = own_imports("controller/paths")
     assert found
     assert [pair for pair in found if not pair[1].startswith(allowed)] == []
+
+
+def test_the_lab_uses_a_controller_as_an_operator_does_apart_from_starting_one():
+    public = {
+        f"{module}.{name}"
+        for module in ("pace6.controller.client", "pace6.controller.paths")
+        for name in import_module(module).__all__
+    }
+    starting = ("daemon.Controller", "config.Settings", "config.LoopSettings")
+    used = {name for _, name in own_imports("emulation") if name.startswith("pace6.controller")}
+    assert used - public == {f"pace6.controller.{name}" for name in starting}
+    # Nor does a started controller offer a way past its client.
+    assert [name for name in dir(Controller) if not name.startswith("_")] == ["serve_for_ever"]
+
+
+def test_protobuf_stays_at_the_controllers_edge():
+    users = {file for file, name in own_imports("controller") if name.startswith("pace6.proto.v1")}
+    # The store reads the messages in a database of version 1.
+    edge = {"northbound", "southbound", "client.py", "daemon.py", "store.py"}
+    assert {file.relative_to(ROOT / "controller").parts[0] for file in users} == edge
+
+
+def test_no_two_classes_share_a_name():
+    files = [file for top in MAY_IMPORT for file in (ROOT / top).rglob("*.py")]
+    trees = [ast.parse(file.read_text()) for file in files if "_pb2" not in file.name]
+    nodes = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    counts = Counter(node.name.lstrip("_") for node in nodes)
+    assert counts["Lab"] == 1
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(

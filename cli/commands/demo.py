@@ -2,18 +2,19 @@
 
 from pathlib import Path
 
-from pace6 import topologies
-
+from ...emulation.host.frr import FrrVersion
 from ...emulation.host.machine import Backend
+from ...topologies import model
 from ..options import (
     BackendChoice,
+    FrrChoice,
     Json,
 )
 from ..output import note
 from .report import ReportFlag
 from .run import run
 
-_DEMO = Path(topologies.__file__).parent / "samples" / "europe.yaml"
+_DEMO = Path(model.__file__).parent / "samples" / "europe.yaml"
 _STORY = """\
 Ten routers in three OSPF areas. From Frankfurt to Vienna the IGP's path is cheap
 but slow, and the fastest path is dear. For each bound, pace6 installs the
@@ -22,8 +23,11 @@ cheapest path that meets it. The network is in {}
 
 
 def demo(
-    report: ReportFlag = None, backend: BackendChoice = Backend.AUTO, as_json: Json = False
+    report: ReportFlag = None,
+    backend: BackendChoice = Backend.AUTO,
+    frr: FrrChoice = FrrVersion.SYSTEM,
+    as_json: Json = False,
 ) -> None:
     """Deploy and verify four policies on a sample network of European cities."""
     note(_STORY.format(_DEMO))
-    run(_DEMO, report=report, backend=backend, as_json=as_json)
+    run(_DEMO, report=report, backend=backend, frr=frr, as_json=as_json)

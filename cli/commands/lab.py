@@ -1,17 +1,19 @@
 """`pace6 lab`: a lab that keeps running, to explore."""
 
 import json
+import signal
 import sys
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from pace6.errors import InputError
 
+from ...emulation.host.frr import FrrVersion
 from ...emulation.host.machine import Backend
 from ...emulation.lab import limits
 from ...emulation.lab.addressing import Routing
-from ...emulation.lab.client import DEFAULT_NAME, LabFolder
+from ...emulation.lab.client import DEFAULT_NAME, LabFolder, run_program, standing_lab, stop
 from ...topologies import ReadOptions
 from ...topologies.model import MAX_OSPF_COST
 from ..options import (
@@ -21,15 +23,14 @@ from ..options import (
     DelayUnitFlag,
     EncodingFlag,
     File,
+    FrrChoice,
     Json,
     RoutingChoice,
     flag_parser,
     note_assumptions,
 )
 from ..output import milliseconds, note, print_table
-
-if TYPE_CHECKING:
-    from ...emulation.lab.client import Visitor
+from ..signals import stop_on
 
 app = typer.Typer(help="Keep a lab running, to explore.", no_args_is_help=True)
 
@@ -50,6 +51,7 @@ def up(
     cost_from: CostFromFlag = None,
     encoding: EncodingFlag = None,
     backend: BackendChoice = Backend.AUTO,
+    frr: FrrChoice = FrrVersion.SYSTEM,
     as_json: Json = False,
 ) -> None:
     """Start a lab and its controller, and deploy the file's policies. Its steps are not taken."""
@@ -61,7 +63,9 @@ def up(
     options = ReadOptions(delay_unit, default_delay_us, cost_from, encoding)
     experiment = read_experiment(file, options)
     note_assumptions(experiment.topology)
-    starting = start(folder, experiment, backend, routing)
+    # The lab's own process inherits this, and `down` relies on it.
+    stop_on(signal.SIGTERM, 128 + signal.SIGTERM)
+    starting = start(folder, experiment, backend, routing, frr)
     with StageDisplay() as display:
         starting.wait(display.show)
     status(name, as_json)
@@ -73,8 +77,7 @@ def up(
 def down(name: Name = DEFAULT_NAME) -> None:
     """Take the lab down. Its policies go with it."""
     if (folder := LabFolder(name)).is_running():
-        with _visit(name) as lab:
-            lab.stop()
+        stop(folder)
     else:
         folder.remove()
         note(f"The lab {name!r} is not up.")
@@ -83,9 +86,9 @@ def down(name: Name = DEFAULT_NAME) -> None:
 @app.command()
 def status(name: Name = DEFAULT_NAME, as_json: Json = False) -> None:
     """List the lab's addresses, and its links as they are set."""
-    with _visit(name) as lab:
+    with standing_lab(LabFolder(name)) as lab:
         facts = {"name": name, "controller": str(LabFolder(name).controller_socket)}
-        facts |= lab.call("status")
+        facts |= lab.status()
     if as_json:
         print(json.dumps(facts))
     else:
@@ -101,8 +104,8 @@ def shell(router: Router, host: Host = False, name: Name = DEFAULT_NAME) -> None
         command = ["env", *prompt, "bash", "--norc"]
     else:
         command = ["bash"]
-    with _visit(name) as lab:
-        raise typer.Exit(lab.run(router, host, command, terminal))
+    with standing_lab(LabFolder(name)) as lab:
+        raise typer.Exit(run_program(lab, router, host, command, terminal))
 
 
 @app.command("exec", context_settings={"allow_interspersed_args": False})
@@ -117,8 +120,8 @@ def execute(
         raise InputError("give a command after --")
     if command[0].startswith("-"):
         raise InputError(f"give {command[0]} before the router's name")
-    with _visit(name) as lab:
-        raise typer.Exit(lab.run(router, host, command, terminal=False))
+    with standing_lab(LabFolder(name)) as lab:
+        raise typer.Exit(run_program(lab, router, host, command, terminal=False))
 
 
 @app.command()
@@ -148,14 +151,8 @@ def link(
     }
     if not (given := {key: value for key, value in fields.items() if value is not None}):
         raise InputError("give a change: up, down, --delay, --jitter, --loss or --cost")
-    with _visit(name) as lab:
-        lab.call("change_links", ends=(first, second), fields=given)
-
-
-def _visit(name: str) -> "Visitor":
-    from ...emulation.lab.client import Visitor
-
-    return Visitor(LabFolder(name))
+    with standing_lab(LabFolder(name)) as lab:
+        lab.change_links((first, second), **given)
 
 
 def _print_status(facts: dict[str, Any]) -> None:

@@ -95,7 +95,16 @@ def paths(
         from ...emulation.report.paths import write_paths_report
 
         with blame(file):
-            write_paths_report(report, file.name, engine, request, source, destination)
+            write_paths_report(
+                report,
+                file.name,
+                engine,
+                lambda bound_us: replace(request, max_delay_us=bound_us).solve(engine, source),
+                max_delay_us,
+                minimize,
+                source,
+                destination,
+            )
         note(f"The report is in {report}")
     found = (path for table in tables for path in table.paths(topology.routers))
     if summary:

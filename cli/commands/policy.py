@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Manage the policies of a running controller.", no_args_is_help=True)
 
 Name = Annotated[str, typer.Argument(metavar="NAME")]
+Names = Annotated[list[str], typer.Argument(metavar="NAME...")]
 AllowUnknown = Annotated[
     bool, typer.Option("--allow-unknown", help="Accept routers whose agents have never attached.")
 ]
@@ -90,7 +91,7 @@ def apply(
 
 @app.command()
 def remove(
-    names: Annotated[list[str], typer.Argument(metavar="NAME...")],
+    names: Names,
     address: Address = None,
     credentials: CredentialsFile = None,
     as_json: Json = False,
@@ -100,12 +101,43 @@ def remove(
         _report(client, client.remove(*names), as_json)
 
 
+@app.command()
+def pin(
+    names: Names,
+    address: Address = None,
+    credentials: CredentialsFile = None,
+    as_json: Json = False,
+) -> None:
+    """Keep policies on their present segment lists, whatever the network does."""
+    with connect(address, credentials) as client:
+        _report(client, client.pin(*names), as_json)
+
+
+@app.command()
+def unpin(
+    names: Names,
+    address: Address = None,
+    credentials: CredentialsFile = None,
+    as_json: Json = False,
+) -> None:
+    """Let the controller move pinned policies again."""
+    with connect(address, credentials) as client:
+        _report(client, client.unpin(*names), as_json)
+
+
 @app.command("list")
 def list_policies(
-    address: Address = None, credentials: CredentialsFile = None, as_json: Json = False
+    wait: Annotated[
+        bool, typer.Option("--wait", help="First let the controller act on all that it has heard.")
+    ] = False,
+    address: Address = None,
+    credentials: CredentialsFile = None,
+    as_json: Json = False,
 ) -> None:
     """List the policies and their state."""
     with connect(address, credentials) as client:
+        if wait:
+            client.wait()
         statuses = client.policies()
     if as_json:
         print_json("policies", statuses)
@@ -143,10 +175,14 @@ def show(
         note(f"The front was thinned, with an error of up to {format_delay(explanation.error_us)}.")
 
 
+def _delay(path: "SegmentList") -> str:
+    return milliseconds(path.delay_us if path.HasField("delay_us") else None)
+
+
 def _list_row(path: "SegmentList", remark: str) -> tuple[str, ...]:
     source = getattr(path.segments[0], "from")
     text = path_text(source, ((s.type == "node", s.to) for s in path.segments))
-    return milliseconds(path.delay_us), str(path.cost), str(len(path.sids) or "-"), text, remark
+    return _delay(path), str(path.cost), str(len(path.sids) or "-"), text, remark
 
 
 def _report(client: "Client", changes: "Changes", as_json: bool) -> None:
@@ -162,7 +198,9 @@ def _report(client: "Client", changes: "Changes", as_json: bool) -> None:
     states = {status.state for status in statuses}
     if states - {"installed"}:
         note("The controller has stored the change, and goes on trying.")
-        raise typer.Exit(Status.NOT_MET if "infeasible" in states else Status.MACHINE_FAILED)
+        raise typer.Exit(
+            Status.NOT_MET if states & {"infeasible", "broken"} else Status.MACHINE_FAILED
+        )
 
 
 def _print_statuses(statuses: "Sequence[PolicyStatus]") -> None:
@@ -172,9 +210,9 @@ def _print_statuses(statuses: "Sequence[PolicyStatus]") -> None:
             *(status.policy.name, status.policy.head_end, status.policy.endpoint),
             str(status.policy.color or "-"),
             milliseconds(status.policy.max_delay_us),
-            milliseconds(status.path.delay_us if status.HasField("path") else None),
+            _delay(status.path),
             str(status.path.cost or "-"),
-            status.state,
+            status.state + ",pinned" * status.pinned,
             status.check.verdict or "-",
         )
         for status in statuses

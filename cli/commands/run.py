@@ -7,6 +7,7 @@ import typer
 
 from pace6.errors import InputError
 
+from ...emulation.host.frr import FrrVersion
 from ...emulation.host.machine import Backend
 from ...emulation.lab.addressing import Routing
 from ...emulation.lab.limits import MAX_POLICIES
@@ -18,6 +19,7 @@ from ..options import (
     DelayUnitFlag,
     EncodingFlag,
     File,
+    FrrChoice,
     Json,
     MaxDelay,
     RoutingChoice,
@@ -68,6 +70,7 @@ def run(
     cost_from: CostFromFlag = None,
     encoding: EncodingFlag = None,
     backend: BackendChoice = Backend.AUTO,
+    frr: FrrChoice = FrrVersion.SYSTEM,
     as_json: Json = False,
 ) -> None:
     """Start a lab, deploy the policies, follow the steps, and take the lab down."""
@@ -112,7 +115,7 @@ def run(
     results = new_results(file, experiment.topology, routing, campaign, seed)
     outputs = Outputs(output and RunDirectory(output), report, junit, pcap)
     with Journal(results, outputs) as journal, StageDisplay() as display:
-        run_experiment(experiment, journal, backend, display.show)
+        run_experiment(experiment, journal, backend, frr, display.show)
     if as_json:
         print(results.to_json())
     else:

@@ -3,7 +3,7 @@
 import ssl
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from http.server import ThreadingHTTPServer
 from socket import AF_INET, AF_INET6
@@ -16,39 +16,38 @@ from prometheus_client.registry import Collector
 from pace6.errors import ControllerError
 
 from ...proto.transport import Credentials
-from ..loop import ClosedLoop
-from ..verification import Watch
-from .status import state_of
+from ..loop import STATES, ClosedLoop
+from ..verification import Verifier
 
-_STATES = ("installed", "infeasible", "pending", "failed", "stale")
 _TIMEOUT_SECONDS = 10
 
 
-def collect(loop: ClosedLoop, watch: Watch) -> list[Metric]:
+def collect(loop: ClosedLoop, verifier: Verifier) -> list[Metric]:
     def gauge(name: str, text: str, label: str, values: dict[str, float]) -> Metric:
         family = GaugeMetricFamily(f"pace6_{name}", text, labels=[label])
         for key, value in values.items():
             family.add_metric([key], value)
         return family
 
-    def delays(name: str, text: str, values: dict[str, int]) -> Metric:
-        seconds = {policy: delay_us / 1e6 for policy, delay_us in values.items()}
+    def delays(name: str, text: str, values: Mapping[str, int | None]) -> Metric:
+        seconds = {policy: us / 1e6 for policy, us in values.items() if us is not None}
         return gauge(f"policy_{name}_seconds", text, "policy", seconds)
 
-    states = Counter(state_of(loop, policy)[0] for policy in loop.policies.values())
-    stale = sum(map(loop.routers.is_stale, loop.routers.reports))
-    routers = {"attached": len(loop.routers.reports) - stale, "stale": stale}
-    checks = {name: check for name, check in watch.latest.items() if name in loop.policies}
-    verdicts = Counter(check.verdict for check in checks.values())
-    bounds = {name: policy.max_delay_us for name, policy in loop.policies.items()}
-    predicted = {name: o.choice.path.delay_us for name, o in loop.outcomes.items() if o.choice}
-    measured = {n: c.measured.max_us for n, c in checks.items() if c.measured.HasField("max_us")}
+    policies = loop.policies.values()
+    states = Counter(loop.state_of(policy).state for policy in policies)
+    stale = sum(map(loop.agents.is_stale, loop.lsdb.records))
+    routers = {"attached": len(loop.lsdb.records) - stale, "stale": stale}
+    checks = [latest.check for latest in map(verifier.latest, policies) if latest]
+    verdicts = Counter(str(check.verdict) for check in checks)
+    bounds = {policy.name: policy.max_delay_us for policy in policies}
+    predicted = {name: o.candidate.delay_us for name, o in loop.outcomes.items() if o.candidate}
+    measured = {check.policy: check.measured.max_us for check in checks if check.measured}
     events = CounterMetricFamily("pace6_events", "Events since the start.", labels=["kind"])
     for kind, count in loop.events.counts.items():
         events.add_metric([kind], count)
     return [
         gauge("routers", "Routers, by their agent's state.", "state", {**routers}),
-        gauge("policies", "Policies, by state.", "state", {s: states[s] for s in _STATES}),
+        gauge("policies", "Policies, by state.", "state", {s: states[s] for s in STATES}),
         gauge("verdicts", "Policies, by their latest verdict.", "verdict", {**verdicts}),
         delays("bound", "The delay bound.", bounds),
         delays("predicted", "The worst delay of the chosen list.", predicted),

@@ -21,9 +21,8 @@ from ...proto.v1 import policy_pb2 as pb
 from .. import tls
 from ..events import MAX_BACKLOG
 from ..loop import ClosedLoop
-from ..verification import PROBES, Watch
+from ..verification import PROBES, Verifier
 from . import status
-from .messages import policy_of
 
 SETTLE_SECONDS = 10
 
@@ -37,9 +36,9 @@ _Changes = dict[str, Policy | None]
 
 
 class PolicyService:
-    def __init__(self, loop: ClosedLoop, watch: Watch) -> None:
+    def __init__(self, loop: ClosedLoop, verifier: Verifier) -> None:
         self._loop = loop
-        self._watch = watch
+        self._verifier = verifier
 
     async def ApplyPolicies(self, request: pb.ApplyPoliciesRequest, context: Any) -> pb.Changes:
         async with _serving(context):
@@ -51,6 +50,9 @@ class PolicyService:
                 existing = self._loop.policies
                 if request.only_new and (taken := sorted(existing.keys() & policies)):
                     raise NameTakenError(f"there is a policy {quoted(taken[0])} already")
+                for name in policies.keys() & self._loop.pins:
+                    if policies[name] != existing[name]:
+                        raise InputError(f"policy {quoted(name)} is pinned: unpin it first")
                 return dict.fromkeys(existing if request.prune else ()) | policies
 
             return await self._change(changes)
@@ -58,6 +60,19 @@ class PolicyService:
     async def RemovePolicies(self, request: pb.Selection, context: Any) -> pb.Changes:
         async with _serving(context):
             return await self._change(lambda: {self._find(n).name: None for n in request.names})
+
+    async def PinPolicies(self, request: pb.Selection, context: Any) -> pb.Changes:
+        async with _serving(context):
+            return await self._set_pinned(request.names, True)
+
+    async def UnpinPolicies(self, request: pb.Selection, context: Any) -> pb.Changes:
+        async with _serving(context):
+            return await self._set_pinned(request.names, False)
+
+    async def WaitForPolicies(self, _: object, context: Any) -> pb.WaitForPoliciesResponse:
+        async with _serving(context):
+            await self._loop.catch_up()
+            return pb.WaitForPoliciesResponse()
 
     async def ListPolicies(self, request: pb.Selection, context: Any) -> AsyncIterator[Any]:
         async with _serving(context):
@@ -67,20 +82,19 @@ class PolicyService:
 
     async def ExplainPolicy(self, request: pb.ExplainPolicyRequest, context: Any) -> pb.Explanation:
         async with _serving(context):
-            policy, planner = self._find(request.name), self._loop.planner
-            explanation = await self._loop.think(
-                lambda: status.explain(planner.chooser, policy, planner.choices.get(policy.name))
+            policy, loop = self._find(request.name), self._loop
+            now, chosen = self._status(policy), loop.state_of(policy).candidate
+            return await loop.on_planner_thread(
+                lambda: status.explain(loop.planner.selector, policy, now, chosen)
             )
-            explanation.status.CopyFrom(self._status(policy))
-            return explanation
 
     async def VerifyPolicies(self, request: pb.Selection, context: Any) -> AsyncIterator[Any]:
         async with (
             _serving(context),
-            aclosing(self._watch.check_all(self._selected(request), PROBES)) as checks,
+            aclosing(self._verifier.check_all(self._selected(request), PROBES)) as checks,
         ):
             async for check in checks:
-                yield check
+                yield status.check_message(check)
 
     async def ListRouters(self, _: pb.ListRoutersRequest, context: Any) -> AsyncIterator[Any]:
         async with _serving(context):
@@ -90,7 +104,7 @@ class PolicyService:
     async def WatchEvents(self, _: pb.WatchEventsRequest, context: Any) -> AsyncIterator[Any]:
         async with _serving(context), aclosing(self._loop.events.watch()) as events:
             async for event in events:
-                yield event
+                yield pb.Event(**event._asdict())
         await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{MAX_BACKLOG:,} events behind")
 
     async def _change(self, make_changes: Callable[[], _Changes]) -> pb.Changes:
@@ -112,11 +126,29 @@ class PolicyService:
 
         # A caller that hangs up must not leave the store ahead of the loop.
         answer, head_ends = await asyncio.shield(commit())
-        await loop.wait_until(lambda: all(map(loop.is_settled, head_ends)), SETTLE_SECONDS)
+        await loop.wait_for_routes(head_ends, SETTLE_SECONDS)
+        return answer
+
+    async def _set_pinned(self, given: Iterable[str], pinned: bool) -> pb.Changes:
+        loop, names = self._loop, list(dict.fromkeys(given))
+        head_ends = {self._find(name).head_end for name in names}
+
+        async def commit() -> pb.Changes:
+            async with loop.writing:
+                await loop.wait_for_routes(head_ends, SETTLE_SECONDS)
+                changes = pb.Changes()
+                for name in (self._find(name).name for name in names):
+                    is_so = (name in loop.pins) == pinned
+                    (changes.unchanged if is_so else changes.changed).append(name)
+                await (loop.pin if pinned else loop.unpin)(list(changes.changed))
+                return changes
+
+        answer = await asyncio.shield(commit())
+        await loop.wait_for_routes(head_ends, SETTLE_SECONDS)
         return answer
 
     def _check_routers(self, policies: Iterable[Policy]) -> None:
-        known = self._loop.routers.reports
+        known = self._loop.lsdb.records
         for policy in policies:
             if unknown := [end for end in (policy.head_end, policy.endpoint) if end not in known]:
                 raise InputError(
@@ -134,17 +166,25 @@ class PolicyService:
         return policy
 
     def _status(self, policy: Policy) -> pb.PolicyStatus:
-        return status.policy_status(self._loop, policy, self._watch.latest.get(policy.name))
+        return status.policy_status(self._loop, policy, self._verifier.latest(policy))
 
 
 def _checked_all(messages: Sequence[pb.Policy]) -> dict[str, Policy]:
     if len(messages) > MAX_POLICIES:
         raise InputError(f"a controller holds at most {MAX_POLICIES:,} policies")
     policies: dict[str, Policy] = {}
-    for policy in map(checked, map(policy_of, messages)):
+    for policy in map(checked, map(_policy_of, messages)):
         if policies.setdefault(policy.name, policy) is not policy:
             raise InputError(f"two policies are called {quoted(policy.name)}")
     return policies
+
+
+def _policy_of(message: pb.Policy) -> Policy:
+    """Fields that are not set take their defaults. Nothing is checked."""
+    fields = {field.name: value for field, value in message.ListFields()}
+    required: dict[str, Any] = {"name": "", "head_end": "", "endpoint": "", "max_delay_us": 0}
+    fields["prefixes"] = tuple(message.prefixes)
+    return Policy(**required | fields)
 
 
 def _offers(name: str, names: Iterable[str]) -> str:

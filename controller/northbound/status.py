@@ -1,88 +1,91 @@
 """The controller's state in the API's messages, and the reasons for it in words."""
 
+from collections.abc import Sequence
+from dataclasses import asdict
+
 from pace6.errors import counted
 from pace6.policy import Policy
 from pace6.units import format_delay
 
 from ...proto.v1 import policy_pb2 as pb
-from ..candidate_path import Choice, Chooser
+from ..candidate_path import CandidatePath, PathSelector, known_delay_us
 from ..loop import ClosedLoop
 from ..lsdb import LinkState
-from ..paths import Path
-from ..planner import routers_of
-from .messages import policy_message
+from ..paths import Path, PathEngine
+from ..verification import TimedCheck
 
 MAX_ALTERNATIVES = 100
 
 
-def state_of(loop: ClosedLoop, policy: Policy) -> tuple[str, str]:
-    """See `PolicyStatus` in the API."""
-    outcome, routers = loop.outcomes.get(policy.name), loop.routers
-    ends = [policy.head_end, policy.endpoint]
-    if unknown := [name for name in ends if name not in routers.reports]:
-        return "stale", f"no agent of {unknown[0]} has ever attached"
-    used = routers_of(outcome.choice) if outcome and outcome.choice else ends
-    if silent := [name for name in used if routers.is_stale(name)]:
-        return "stale", f"the agent of {silent[0]} is silent, so its last report is used"
-    if loop.problem:
-        return "stale", f"the latest reports cannot be used: {loop.problem}"
-    if not outcome or not loop.is_settled(policy.head_end):
-        return "pending", ""
-    for prefix in policy.prefixes:
-        if fault := routers.sessions[policy.head_end].fault(prefix):
-            return "failed", f"{policy.head_end} did not install {prefix}: {fault}"
-    if outcome.choice:
-        return "installed", ""
-    fate = "is dropped" if policy.fallback == "drop" else "follows the IGP"
-    return "infeasible", f"no list is within the bounds, so its traffic {fate}"
-
-
-def policy_status(loop: ClosedLoop, policy: Policy, check: pb.Check | None) -> pb.PolicyStatus:
-    state, detail = state_of(loop, policy)
-    outcome = loop.outcomes.get(policy.name)
-    choice = outcome.choice if outcome else None
+def policy_status(loop: ClosedLoop, policy: Policy, latest: TimedCheck | None) -> pb.PolicyStatus:
+    state, detail, candidate = loop.state_of(policy)
+    is_of_this_list = candidate and latest and tuple(latest.check.sids) == candidate.sids
     return pb.PolicyStatus(
-        policy=policy_message(policy),
+        policy=pb.Policy(**asdict(policy)),
         state=state,
         detail=detail,
-        path=choice and _segment_list(choice.path, choice.sids),
-        check=check if choice and check and tuple(check.sids) == choice.sids else None,
+        path=candidate and _segment_list(candidate.path, candidate.sids, candidate.is_cut),
+        check=check_message(latest) if latest and is_of_this_list else None,
+        pinned=policy.name in loop.pins,
     )
 
 
-def explain(chooser: Chooser, policy: Policy, chosen: Choice | None) -> pb.Explanation:
-    front, error_us = chooser.whole_front(policy)
-    if chosen and all(choice.sids != chosen.sids for choice in front[:MAX_ALTERNATIVES]):
-        front = [*front[: MAX_ALTERNATIVES - 1], chosen]
-    alternatives = [
-        pb.Alternative(
-            path=_segment_list(choice.path, choice.sids),
-            chosen=(is_chosen := bool(chosen and choice.sids == chosen.sids)),
-            reason="" if is_chosen else _why_it_lost(chooser, policy, choice, chosen),
+def check_message(timed: TimedCheck) -> pb.Check:
+    return pb.Check(**timed.check.model_dump(), time_ns=timed.time_ns)
+
+
+def explain(
+    selector: PathSelector, policy: Policy, status: pb.PolicyStatus, chosen: CandidatePath | None
+) -> pb.Explanation:
+    """`chosen` is the list in `status`."""
+    front, error_us = selector.whole_front(policy)
+    explanation = pb.Explanation(status=status, error_us=error_us)
+    shown = front[:MAX_ALTERNATIVES]
+    if chosen and all(other.sids != chosen.sids for other in shown):
+        shown = [*shown[: MAX_ALTERNATIVES - 1], chosen]
+    for other in shown:
+        is_chosen = bool(chosen and other.sids == chosen.sids)
+        explanation.alternatives.add(
+            path=_segment_list(other.path, other.sids, other.is_cut),
+            chosen=is_chosen,
+            reason="" if is_chosen else _why_it_lost(selector, policy, other, chosen, status),
         )
-        for choice in front[:MAX_ALTERNATIVES]
-    ]
-    igp = (
-        chooser.engine.igp_path(policy.head_end, policy.endpoint) if chooser.knows(policy) else None
-    )
-    return pb.Explanation(
-        alternatives=alternatives, igp=igp and _segment_list(igp, ()), error_us=error_us
-    )
+    if not selector.knows(policy):
+        return explanation
+    engine = selector.engine
+    if chosen and not chosen.is_cut:
+        explanation.status.path.hops.extend(_hops(engine, chosen.path))
+    if igp := engine.igp_path(policy.head_end, policy.endpoint):
+        explanation.igp.CopyFrom(_segment_list(igp, ()))
+        explanation.igp.hops.extend(_hops(engine, igp))
+    if delays := [other.path.delay_us for other in front if selector.fits(policy, other)]:
+        explanation.lowest_delay_us = min(delays)
+    return explanation
 
 
-def _why_it_lost(chooser: Chooser, policy: Policy, choice: Choice, chosen: Choice | None) -> str:
-    path, msd = choice.path, chooser.link_state.routers[policy.head_end].msd
+def _why_it_lost(
+    selector: PathSelector,
+    policy: Policy,
+    other: CandidatePath,
+    chosen: CandidatePath | None,
+    status: pb.PolicyStatus,
+) -> str:
+    path = other.path
     if path.delay_us > policy.max_delay_us:
         return f"{format_delay(path.delay_us - policy.max_delay_us)} over the delay bound"
     if path.delay_us > policy.planned_delay_us:
         return f"{format_delay(path.delay_us - policy.planned_delay_us)} into the safety margin"
     if policy.max_cost is not None and path.cost > policy.max_cost:
         return f"{path.cost - policy.max_cost} over the cost bound"
-    if policy.max_segments and choice.size > policy.max_segments:
-        return f"{counted(choice.size, 'SID')}, and the policy allows {policy.max_segments}"
-    if len(choice.sids) > msd or choice.size > chooser.most_sids(policy):
-        return f"{counted(len(choice.sids), 'SID')}, and the head-end's MSD is {msd}"
-    if not chosen or (excess := choice.rank(policy) - chosen.rank(policy)) < 0:
+    if policy.max_segments and other.size > policy.max_segments:
+        return f"{counted(other.size, 'SID')}, and the policy allows {policy.max_segments}"
+    if not selector.fits(policy, other):
+        return (
+            f"{counted(len(other.sids), 'SID')}, and the head-end's MSD is {selector.msd(policy)}"
+        )
+    if status.pinned:
+        return "the policy is pinned"
+    if not chosen or (excess := other.rank(policy) - chosen.rank(policy)) < 0:
         return "better, and is taken if it stays so for the hold time"
     if not excess:
         return f"no better in {policy.minimize}"
@@ -92,30 +95,38 @@ def _why_it_lost(chooser: Chooser, policy: Policy, choice: Choice, chosen: Choic
 
 
 def router_statuses(loop: ClosedLoop) -> list[pb.RouterStatus]:
-    link_state = LinkState(loop.routers.reports.values())
+    link_state = LinkState(loop.lsdb.records.values(), loop.link_state)
     statuses = []
-    for name, damped in link_state.routers.items():
-        state = session.state if (session := loop.routers.sessions.get(name)) else damped
-        status = pb.RouterStatus(
-            name=name,
-            stale=loop.routers.is_stale(name),
-            address=state.address,
-            msd=state.msd,
-            compresses=state.compresses,
-        )
-        for adjacency in sorted(state.adjacencies, key=lambda adjacency: adjacency.interface):
-            far_end = link_state.follow(name, adjacency.end_x_sid)
+    for name in link_state.routers:
+        record, session = loop.lsdb.undamped[name], loop.agents.get(name)
+        status = pb.RouterStatus(name=name, stale=loop.agents.is_stale(name))
+        if sids := record.sids:
+            status.address, status.msd, status.compresses = sids.address, sids.msd, sids.compresses
+        for adjacency in sorted(record.adjacencies, key=lambda adjacency: adjacency.interface):
             status.links.add(
                 interface=adjacency.interface,
-                neighbor=far_end[0] if far_end else "",
+                neighbor=link_state.neighbor(name, adjacency.ids),
                 area=adjacency.area,
                 cost=adjacency.cost,
                 delay_us=adjacency.delay_us,
+                measured_since_ns=session and session.report.measured_since_ns.get(adjacency.ids),
             )
         statuses.append(status)
     return statuses
 
 
-def _segment_list(path: Path, sids: tuple[str, ...]) -> pb.SegmentList:
-    segments = [pb.Segment(**segment.to_dict()) for segment in path.segments]
-    return pb.SegmentList(delay_us=path.delay_us, cost=path.cost, segments=segments, sids=sids)
+def _segment_list(path: Path, sids: Sequence[str], is_cut: bool = False) -> pb.SegmentList:
+    def promised(delay_us: int) -> int | None:
+        return None if is_cut else known_delay_us(delay_us)
+
+    message = pb.SegmentList(delay_us=promised(path.delay_us), cost=path.cost, sids=sids)
+    for segment in path.segments:
+        message.segments.add(**segment.to_dict() | {"delay_us": promised(segment.delay_us)})
+    return message
+
+
+def _hops(engine: PathEngine, path: Path) -> list[pb.Hop]:
+    # An adjacency's position among the links may be that of an earlier link state.
+    hops = (hop for s in path.segments for hop in (engine.expand(s) if s.link is None else [s]))
+    pairs = dict.fromkeys((hop.source, hop.target) for hop in hops)
+    return [pb.Hop(**{"from": source, "to": target}) for source, target in pairs]

@@ -5,60 +5,63 @@ import itertools
 import time
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 
-from ...proto.v1 import agent_pb2 as pb
-from ...proto.v1.agent_pb2 import RouterState
-from ..config import Settings
-from ..events import Events
-from ..lsdb import LinkState, Report, damp, link_changes
+from pace6.errors import ControllerError
 
-Routes = dict[str, pb.Route]
+from ...proto.v1 import agent_pb2 as pb
+from ..candidate_path import Route
+from ..events import Events
+from .messages import Report
+
+Routes = dict[str, Route]
+"""By prefix."""
+Sample = tuple[int, int]
+"""A probe's way out and its way back in nanoseconds, each a difference between two clocks."""
 
 
 class Session:
-    """Only the newest set of routes waits to be sent, so a slow agent holds nothing up."""
+    """One agent's stream. Only the newest routes wait to be sent, so a slow agent blocks none."""
 
-    def __init__(self, state: pb.RouterState) -> None:
-        self.state = state
-        """As reported, before damping."""
+    def __init__(self, report: Report) -> None:
+        self.name = report.record.name
+        self.report = report
         self.heard = time.monotonic()
         self.is_silent = False
-        self.sent: Routes | None = None
-        self.held: Routes = {}
+        self.is_closed = False
         self.errors: dict[str, str] = {}
         self.is_answered = False
-        """`held` and `errors` are the answer to `sent`."""
+        """The agent has said what became of the routes that were last sent."""
+        self._sent: Routes | None = None
+        self._held: Routes = {}
         self._numbers = itertools.count(1)
         self._routes_number = 0
-        self._unsent_routes: pb.SetRoutes | None = None
+        self._unsent_routes: Routes | None = None
         self._unsent_probes: list[pb.Probe] = []
         self._probes: dict[int, asyncio.Future[pb.ProbeResult]] = {}
         self._has_news = asyncio.Event()
-        self.is_closed = False
 
     def send_routes(self, routes: Routes) -> None:
-        if routes != self.sent:
-            self.sent, self.is_answered, self._routes_number = routes, False, next(self._numbers)
-            self._unsent_routes = pb.SetRoutes(
-                request_id=self._routes_number, routes=routes.values()
-            )
+        if routes != self._sent:
+            self._sent = self._unsent_routes = routes
+            self.is_answered, self._routes_number = False, next(self._numbers)
             self._has_news.set()
 
     def take_routes_result(self, result: pb.RoutesResult) -> None:
-        if self.sent is not None and result.request_id == self._routes_number:
-            self.held = {route.prefix: route for route in result.routes}
+        if self._sent is not None and result.request_id == self._routes_number:
+            self._held = {r.prefix: Route(tuple(r.sids), r.reduced) for r in result.routes}
             self.errors, self.is_answered = dict(result.errors), True
 
     def fault(self, prefix: str) -> str | None:
         """Why the kernel does not hold for this prefix what was last sent."""
-        if not self.is_answered or self.held.get(prefix) == (self.sent or {}).get(prefix):
+        if not self.is_answered or self._held.get(prefix) == (self._sent or {}).get(prefix):
             return None
         return self.errors.get(prefix) or "its kernel holds another route"
 
     async def probe(
         self, sids: Sequence[str], target: str, count: int, timeout_ms: int, patience: float
-    ) -> pb.ProbeResult:
+    ) -> list[Sample]:
+        """One for each probe that was answered. Raises ControllerError if none could be sent."""
         if self.is_closed:
-            return pb.ProbeResult(error="its agent has left")
+            raise ControllerError("its agent has left")
         number = next(self._numbers)
         request = pb.Probe(
             request_id=number, sids=sids, target=target, count=count, timeout_ms=timeout_ms
@@ -67,13 +70,16 @@ class Session:
         self._unsent_probes.append(request)
         self._has_news.set()
         try:
-            return await asyncio.wait_for(answer, patience)
+            result = await asyncio.wait_for(answer, patience)
         except TimeoutError:
-            return pb.ProbeResult(error=f"no answer in {patience:.0f} s")
+            raise ControllerError(f"no answer in {patience:.0f} s") from None
         finally:
             self._probes.pop(number, None)
             if request in self._unsent_probes:
                 self._unsent_probes.remove(request)
+        if result.error:
+            raise ControllerError(result.error)
+        return [(sample.forward_ns, sample.back_ns) for sample in result.samples[:count]]
 
     def take_probe_result(self, result: pb.ProbeResult) -> None:
         if (answer := self._probes.pop(result.request_id, None)) and not answer.done():
@@ -83,8 +89,9 @@ class Session:
         """Until the session is closed."""
         while not self.is_closed:
             if self._unsent_routes is not None:
-                routes, self._unsent_routes = self._unsent_routes, None
-                await write(pb.ControllerMessage(set_routes=routes))
+                routes, self._unsent_routes = _route_messages(self._unsent_routes), None
+                request = pb.SetRoutes(request_id=self._routes_number, routes=routes)
+                await write(pb.ControllerMessage(set_routes=request))
             elif self._unsent_probes:
                 await write(pb.ControllerMessage(probe=self._unsent_probes.pop(0)))
             else:
@@ -98,78 +105,49 @@ class Session:
             self.take_probe_result(pb.ProbeResult(request_id=number, error="its agent has left"))
 
 
-MAX_ROUTERS = 200_000
+def _route_messages(routes: Routes) -> Iterable[pb.Route]:
+    return [pb.Route(prefix=prefix, sids=r.sids, reduced=r.reduced) for prefix, r in routes.items()]
 
 
-class Routers:
-    """A router whose agent is gone still forwards, so its last report stands.
+class Sessions(dict[str, Session]):
+    """The agents that are attached now, by their router's name."""
 
-    If the router itself has failed, its neighbours withdraw their links to it.
-    """
-
-    def __init__(
-        self,
-        stored: Iterable[RouterState],
-        settings: Settings,
-        events: Events,
-        on_change: Callable[[], None],
-    ) -> None:
-        self.reports = {state.name: Report.of(state) for state in stored}
-        """Damped, and with the latest to change last."""
-        self.sessions: dict[str, Session] = {}
-        self.changed: set[str] = set()
-        self._settings = settings
+    def __init__(self, events: Events) -> None:
         self._events = events
-        self._on_change = on_change
 
     def is_stale(self, name: str) -> bool:
-        return name not in self.sessions or self.sessions[name].is_silent
+        return name not in self or self[name].is_silent
 
-    def measured(self) -> LinkState:
-        """What the attached agents report now, with no damping."""
-        return LinkState(Report.of(session.state) for session in self.sessions.values())
-
-    def attach(self, state: RouterState) -> Session:
+    def attach(self, report: Report) -> Session:
         """In place of the router's earlier session, if there is one."""
-        if earlier := self.sessions.get(state.name):
+        session, sids = Session(report), report.record.sids
+        if earlier := self.get(session.name):
             earlier.close()
-        session = self.sessions[state.name] = Session(state)
-        self._events.publish("router_attached", state.name, f"locator {state.address}")
-        self._accept(state, self._settings.noise_us)
+        self[session.name] = session
+        self._events.publish("router_attached", session.name, f"locator {sids and sids.address}")
         return session
 
     def detach(self, session: Session) -> None:
         session.close()
-        if self.sessions.get(name := session.state.name) is session:
-            del self.sessions[name]
+        if self.get(session.name) is session:
+            del self[session.name]
             if not session.is_silent:
-                self._events.publish("router_stale", name, "its agent has left")
+                self._events.publish("router_stale", session.name, "its agent has left")
 
-    def hear(self, session: Session, state: RouterState) -> None:
-        session.state, session.heard = state, time.monotonic()
+    def take_report(self, session: Session, report: Report) -> None:
+        session.report, session.heard = report, time.monotonic()
         if session.is_silent:
             session.is_silent = False
-            self._events.publish("router_attached", state.name, "its agent reports again")
-        self._accept(state, self._settings.noise_us)
+            self._events.publish("router_attached", session.name, "its agent reports again")
 
-    def drop_damping(self) -> None:
-        """Take every delay as it was last measured."""
-        for session in self.sessions.values():
-            self._accept(session.state, 0)
+    def take_routes_result(self, session: Session, result: pb.RoutesResult) -> None:
+        known = session.errors
+        session.take_routes_result(result)
+        for prefix, cause in session.errors.items() - known.items():
+            self._events.publish("route_failed", session.name, f"{prefix}: {cause}")
 
-    def mark_silent(self) -> None:
-        seconds = self._settings.stale_seconds
-        for name, session in self.sessions.items():
-            if not session.is_silent and time.monotonic() - session.heard > seconds:
+    def mark_silent(self, after_seconds: float) -> None:
+        for name, session in self.items():
+            if not session.is_silent and time.monotonic() - session.heard > after_seconds:
                 session.is_silent = True
-                self._events.publish("router_stale", name, f"no report for {seconds:g} s")
-
-    def _accept(self, state: RouterState, noise_us: int) -> None:
-        known = self.reports[state.name].state if state.name in self.reports else None
-        if damped := damp(known, state, noise_us):
-            self.reports.pop(state.name, None)
-            self.reports[state.name] = Report.of(damped)
-            self.changed.add(state.name)
-            self._on_change()
-            for change in link_changes(known, damped) if known and noise_us else ():
-                self._events.publish("link_changed", state.name, change)
+                self._events.publish("router_stale", name, f"no report for {after_seconds:g} s")

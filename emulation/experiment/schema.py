@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,9 +12,12 @@ from pydantic import ConfigDict, Field, PlainValidator, model_validator
 from pace6.checks import Verdict
 from pace6.errors import InputError, quoted
 from pace6.policy import Policy
-from pace6.units import canonical, format_delay, parse_bound, parse_whole
+from pace6.policy_file import PolicyEntry, policies_of
+from pace6.source import Source
+from pace6.units import canonical, format_delay, parse_whole
 from pace6.yaml_document import Document, Ends, Flag, Name, Schema, scalar
 
+from ...controller.config import LoopSettings
 from ...topologies import ReadOptions, Topology
 from ...topologies.model import MAX_OSPF_COST
 from ...topologies.reading import read_file
@@ -49,6 +52,7 @@ class Change:
     description: str
     apply: Callable[[Conditions], Conditions]
     reroute: bool = True
+    """If not, the policies are pinned to their lists before the change."""
 
 
 @dataclass(frozen=True)
@@ -63,10 +67,14 @@ class Wait:
 Step = Verify | Change | Wait
 
 
+# A lab has one clock, so its probes always prove something.
+_EXPECTABLE = [verdict for verdict in Verdict if verdict is not Verdict.UNKNOWN]
+
+
 def _parse_verdict(value: object) -> Verdict:
-    if not isinstance(value, str) or value.strip().lower() not in list(Verdict):
+    if not isinstance(value, str) or value.strip().lower() not in _EXPECTABLE:
         shown = f", not {quoted(value)}" if isinstance(value, str) else ""
-        raise InputError(f"expected one of {', '.join(Verdict)}{shown}")
+        raise InputError(f"expected one of {', '.join(_EXPECTABLE)}{shown}")
     return Verdict(value.strip().lower())
 
 
@@ -76,7 +84,7 @@ def _parse_expectation(value: object) -> Verdict | dict[str, Verdict]:
     return _parse_verdict(value)
 
 
-class _Verify(Schema):
+class _Expectation(Schema):
     expect: Annotated[Verdict | dict[str, Verdict], PlainValidator(_parse_expectation)] = (
         Verdict.MET
     )
@@ -109,7 +117,7 @@ class _SetCost(Schema):
 class StepEntry(Schema):
     """Exactly one field is given."""
 
-    verify: _Verify | None = None
+    verify: _Expectation | None = None
     link_down: Ends | None = None
     link_up: Ends | None = None
     router_down: Name | None = None
@@ -179,6 +187,7 @@ class Experiment:
     topology: Topology
     policies: tuple[Policy, ...] = ()
     steps: tuple[Step, ...] = (Verify(),)
+    controller: LoopSettings = field(default_factory=LoopSettings)
 
     def with_policies(self, policies: Sequence[Policy]) -> Self:
         """In place of the file's. Raises InputError if a step names one that is gone."""
@@ -188,19 +197,13 @@ class Experiment:
         return replace(self, policies=tuple(policies))
 
 
-class _Policy(Schema):
-    name: Name
-    source: Name = Field(alias="from")
-    to: Name
-    max_delay: Annotated[int, scalar(parse_bound)]
-
-
 class _ExperimentFile(Schema):
     # The other keys are the topology's, and its reader has checked them.
     model_config = ConfigDict(extra="ignore")
 
-    policies: list[_Policy] = Field(default=[], fail_fast=True)
+    policies: list[PolicyEntry] = Field(default=[], fail_fast=True)
     steps: Annotated[list[StepEntry], Field(fail_fast=True)] | None = None
+    controller: LoopSettings = LoopSettings()
 
 
 def read_experiment(path: Path, options: ReadOptions | None = None) -> Experiment:
@@ -215,9 +218,20 @@ def read_experiment(path: Path, options: ReadOptions | None = None) -> Experimen
         return Experiment(topology)
     file = document.validate(_ExperimentFile)
     policies = _read_policies(file.policies, topology, document)
-    if file.steps is None:
-        return Experiment(topology, policies)
-    return Experiment(topology, policies, _read_steps(file.steps, topology, policies, document))
+    steps = Experiment.steps
+    if file.steps is not None:
+        steps = _read_steps(file.steps, topology, policies, document)
+    return Experiment(topology, policies, steps, file.controller)
+
+
+def parse_change(text: str, topology: Topology) -> Change | Wait:
+    """One step other than `verify`, written as in a file."""
+    document = Document(Source(Path("the step"), text))
+    entry = document.validate(StepEntry)
+    with document.at():
+        if isinstance(step := read_step(entry, topology), Verify):
+            raise InputError("this is no change: call verify()")
+    return step
 
 
 def make_policy(
@@ -230,19 +244,17 @@ def make_policy(
 
 
 def _read_policies(
-    entries: list[_Policy], topology: Topology, document: Document
+    entries: list[PolicyEntry], topology: Topology, document: Document
 ) -> tuple[Policy, ...]:
     with document.at("policies"):
         if len(entries) > limits.MAX_POLICIES:
             raise InputError(f"a lab holds at most {limits.MAX_POLICIES:,} policies")
-    policies: dict[str, Policy] = {}
     for position, entry in enumerate(entries):
         with document.at("policies", position):
-            if entry.name in policies:
-                raise InputError(f"a second policy is called {quoted(entry.name)}")
-            policy = make_policy(topology, entry.name, entry.source, entry.to, entry.max_delay)
-            policies[entry.name] = policy
-    return tuple(policies.values())
+            for end in (entry.head_end, entry.endpoint):
+                topology.index(end)
+    # The lab gives each policy an address to steer.
+    return tuple(policies_of(entries, document, needs_prefix=False))
 
 
 def _read_steps(

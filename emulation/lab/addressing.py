@@ -91,6 +91,11 @@ def host_address(router: int) -> str:
     return str(host_network(router)[2])
 
 
+def spare_address(router: int) -> str:
+    """For a policy that the lab adds for a while."""
+    return str(host_network(router)[3])
+
+
 def policy_address(router: int, policy: int) -> str:
     """A host has one more address for each policy that ends there, steered into that policy."""
     return str(host_network(router)[0x10000 + policy])

@@ -6,20 +6,26 @@ import re
 import select
 import shutil
 import signal
+import socket
 import stat
+import struct
 import sys
 import tempfile
 import termios
 import time
 import tty
 from base64 import b64decode, b64encode
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
-from multiprocessing.connection import Client
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import TYPE_CHECKING, BinaryIO, cast
 
 from pace6.errors import InputError, LabError
+
+from .rpc import proxy
+
+if TYPE_CHECKING:
+    from .lab import Lab
 
 DEFAULT_NAME = "lab"
 
@@ -83,84 +89,80 @@ _POLL_SECONDS = 0.01
 _LONGEST_POLL_SECONDS = 0.25
 _CHUNK_BYTES = 1 << 16
 _STOP_SECONDS = 60
+# struct ucred: the process, its user and its group.
+_PEER = struct.Struct("3i")
 
 
-class Visitor:
-    """Calls the methods of `keeper.Visit`."""
+@contextmanager
+def standing_lab(folder: LabFolder) -> Iterator["Lab"]:
+    """The methods of the lab that runs in this folder."""
+    with _connect(folder) as connection:
+        gone = LabError(f"the lab {folder.name!r} has gone down")
+        yield cast("Lab", proxy(connection, lambda _: gone))
 
-    def __init__(self, folder: LabFolder) -> None:
-        self._folder = folder
-        if not folder.is_running():
-            cause = f" (it failed: {last})" if (last := folder.last_words()) else ""
-            raise InputError(f"the lab {folder.name!r} is not up{cause}: use `pace6 lab up FILE`")
-        try:
-            self._keeper = Client(str(folder.control_socket), "AF_UNIX")
-        except OSError:
-            raise LabError(f"the lab {folder.name!r} is still starting") from None
 
-    def __enter__(self) -> Self:
-        return self
+def stop(folder: LabFolder) -> None:
+    with _connect(folder) as connection:
+        peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _PEER.size)
+    if not (pid := _PEER.unpack(peer)[0]):
+        raise LabError(f"the lab {folder.name!r} runs in another PID namespace: stop it there")
+    os.kill(pid, signal.SIGTERM)
+    deadline = time.monotonic() + _STOP_SECONDS
+    while folder.is_running():
+        if time.monotonic() > deadline:
+            raise LabError(f"the lab did not go down in {_STOP_SECONDS} s")
+        time.sleep(_POLL_SECONDS)
 
-    def __exit__(self, *_: object) -> None:
-        self._keeper.close()
 
-    def call(self, method: str, **arguments: Any) -> Any:
-        try:
-            self._keeper.send((method, arguments))
-            answer = self._keeper.recv()
-        except (EOFError, OSError):
-            raise LabError(f"the lab {self._folder.name!r} has gone down") from None
-        if isinstance(answer, Exception):
-            raise answer
-        return answer
+def _connect(folder: LabFolder) -> socket.socket:
+    if not folder.is_running():
+        cause = f" (it failed: {last})" if (last := folder.last_words()) else ""
+        raise InputError(f"the lab {folder.name!r} is not up{cause}: use `pace6 lab up FILE`")
+    connection = socket.socket(socket.AF_UNIX)
+    if connection.connect_ex(str(folder.control_socket)):
+        connection.close()
+        raise LabError(f"the lab {folder.name!r} is still starting")
+    return connection
 
-    def stop(self) -> None:
-        with suppress(LabError):
-            self.call("stop")
-        deadline = time.monotonic() + _STOP_SECONDS
-        while self._folder.is_running():
-            if time.monotonic() > deadline:
-                raise LabError(f"the lab did not go down in {_STOP_SECONDS} s")
-            time.sleep(_POLL_SECONDS)
 
-    def run(self, router: str, host: bool, command: Sequence[str], terminal: bool) -> int:
-        """Gives the program's exit status, as a shell would."""
-        kind = os.environ.get("TERM", "dumb") if terminal else None
-        place = {"router": router, "host": host, "directory": str(Path.cwd())}
-        self.call("start_program", **place, command=list(command), terminal=kind)
-        with ExitStack() as stack:
-            if terminal:
-                stack.callback(termios.tcsetattr, 0, termios.TCSADRAIN, termios.tcgetattr(0))
-                tty.setraw(0, termios.TCSANOW)
-            interrupts: list[object] = []
-            before = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-            stack.callback(signal.signal, signal.SIGINT, before)
-            status = self._copy_streams(terminal, interrupts)
-        return status if status >= 0 else 128 - status
+def run_program(lab: "Lab", router: str, host: bool, command: Sequence[str], terminal: bool) -> int:
+    """Gives the program's exit status, as a shell would."""
+    kind = os.environ.get("TERM", "dumb") if terminal else None
+    program = lab.worker.start_program(lab.node(router, host), command, kind, str(Path.cwd()))
+    with ExitStack() as stack:
+        if terminal:
+            stack.callback(termios.tcsetattr, 0, termios.TCSADRAIN, termios.tcgetattr(0))
+            tty.setraw(0, termios.TCSANOW)
+        interrupts: list[object] = []
+        before = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+        stack.callback(signal.signal, signal.SIGINT, before)
+        status = _copy_streams(lab, program, terminal, interrupts)
+    return status if status >= 0 else 128 - status
 
-    def _copy_streams(self, terminal: bool, interrupts: list[object]) -> int:
-        unsent, is_open, pause, passed_on = b"", True, 0.0, 0
-        while True:
-            wanted = [0] if is_open and not unsent and _may_read() else []
-            if select.select(wanted, [], [], pause)[0]:
-                is_open = bool(unsent := os.read(0, _CHUNK_BYTES))
-            if len(interrupts) > passed_on:
-                if passed_on:
-                    raise KeyboardInterrupt
-                passed_on = 1
-                self.call("interrupt")
-            taken, outputs, status = self.call(
-                "exchange",
-                data=b64encode(unsent).decode() if is_open else None,
-                size=termios.tcgetwinsize(0) if terminal else None,
-            )
-            unsent, longer = unsent[taken:], min(1.3 * pause + _POLL_SECONDS, _LONGEST_POLL_SECONDS)
-            pause = 0 if taken or any(outputs) else longer
-            for stream, output in zip((sys.stdout, sys.stderr), outputs, strict=False):
-                stream.buffer.write(b64decode(output))
-                stream.buffer.flush()
-            if status is not None:
-                return status
+
+def _copy_streams(lab: "Lab", program: int, terminal: bool, interrupts: list[object]) -> int:
+    unsent, is_open, pause, passed_on = b"", True, 0.0, 0
+    while True:
+        wanted = [0] if is_open and not unsent and _may_read() else []
+        if select.select(wanted, [], [], pause)[0]:
+            is_open = bool(unsent := os.read(0, _CHUNK_BYTES))
+        if len(interrupts) > passed_on:
+            if passed_on:
+                raise KeyboardInterrupt
+            passed_on = 1
+            lab.worker.interrupt(program)
+        taken, outputs, status = lab.worker.exchange(
+            program,
+            data=b64encode(unsent).decode() if is_open else None,
+            size=termios.tcgetwinsize(0) if terminal else None,
+        )
+        unsent, longer = unsent[taken:], min(1.3 * pause + _POLL_SECONDS, _LONGEST_POLL_SECONDS)
+        pause = 0 if taken or any(outputs) else longer
+        for stream, output in zip((sys.stdout, sys.stderr), outputs, strict=False):
+            stream.buffer.write(b64decode(output))
+            stream.buffer.flush()
+        if status is not None:
+            return status
 
 
 def _may_read() -> bool:

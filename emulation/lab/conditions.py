@@ -17,9 +17,9 @@ class LinkCondition(NamedTuple):
     up: bool = True
 
     @property
-    def shape(self) -> dict[str, Any]:
+    def shape(self) -> tuple[tuple[int, int], int, float]:
         """What netem does."""
-        return {name: getattr(self, name) for name in ("delays_us", "jitter_us", "loss_percent")}
+        return self.delays_us, self.jitter_us, self.loss_percent
 
 
 @dataclass(frozen=True)

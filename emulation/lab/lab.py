@@ -1,104 +1,97 @@
-"""A running lab, as its owner sees it: the emulated network and the controller beside it."""
+"""A running lab: the emulated network, and a controller beside it that it uses as operators do."""
 
 import tempfile
+import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from subprocess import CompletedProcess
+from typing import Any, Self
 
-from pace6.checks import Measured, Verdict
-from pace6.errors import LabError
-from pace6.policy import Policy
+from pace6.errors import ControllerError, InputError, LabError, quoted
 from pace6.units import DEFAULT_MSD
 
-from ...controller.candidate_path import Decision
+from ...controller.client import Client
 from ...controller.config import Settings
 from ...controller.daemon import Controller
-from ...controller.paths.loading import load_kernels
-from ...topologies import Topology
 from ...topologies.areas import locator_areas
-from ..experiment.trace import Trace
+from ..experiment.schema import Change, Experiment, Verify, Wait, links_between, parse_change
 from ..host.doctor import require_ready
+from ..host.frr import FrrVersion, choose_frr
 from ..host.machine import Backend, choose_backend
-from . import addressing
+from ..results.model import Impact, LinkDelay, StepChange, StepCheck
+from . import addressing, verification
 from .addressing import Routing
 from .conditions import Conditions
 from .convergence import Convergence, ospf_next_hops
-from .rpc import LabConnection
+from .rpc import start_worker
 
-PROBES = 64
+# All agents may share one slow CPU, so a late report is no sign of a failure.
+STANDING_SETTINGS = Settings(stale_seconds=120)
+# An experiment's next step should find each policy on its best list, predicted to the microseconds
+# that a lab can measure, and only the lab's own probes on the links.
+EXPERIMENT_SETTINGS = replace(STANDING_SETTINGS, noise_us=5, hold_seconds=0, probe_seconds=0)
+
 _POLL_SECONDS = 0.25
+# A stream runs this long before a change, to warm its path up, and after the last routes.
+_MARGIN_US = 300_000
 
 Progress = Callable[[str, str], None]
 """Told the current stage, and a detail that may change within it."""
 
 
-class LinkDelay(NamedTuple):
-    """One direction of a link."""
-
-    source: str
-    target: str
-    configured_us: int
-    measured_us: int
-
-
-@dataclass(frozen=True)
-class Check:
-    decision: Decision
-    measured: Measured | None
-    """Through the policy's route. None if the policy has none."""
-    igp_measured: Measured | None
-    """Between the same two hosts, unsteered. None if the IGP has no route."""
-
-    @property
-    def verdict(self) -> Verdict:
-        if self.measured is None:
-            return Verdict.INFEASIBLE
-        return self.measured.verdict(self.decision.policy.max_delay_us)
-
-
 class Lab:
-    """Boots, and returns once the network has settled. Use it in a `with` block.
+    """An experiment's network with its policies deployed. The `pace6_lab` fixture gives one.
 
-    Each policy steers an address of its own, on a host behind its endpoint. The lab's own output,
-    which in QEMU is the guest's console, goes to `log`.
-    `socket` and `settings` are the controller's.
+    It boots, and returns once the network has settled. Use it in a `with` block. Each policy
+    steers an address of its own, on a host behind its endpoint. The public methods are `verify`,
+    `change`, `execute`, `address` and `reset`.
     """
+
+    __test__ = False  # For pytest, which would collect it under its public name, Testbed.
 
     def __init__(
         self,
-        topology: Topology,
-        policies: Sequence[Policy],
+        experiment: Experiment,
         backend: Backend = Backend.AUTO,
-        progress: Progress = lambda stage, detail: None,
-        *,
         routing: Routing = Routing.FRR,
+        frr: FrrVersion | None = None,
+        *,
+        progress: Progress = lambda stage, detail: None,
         log: Path | None = None,
         socket: Path | None = None,
-        settings: Settings | None = None,
-        hosts_everywhere: bool = False,
+        standing: bool = False,
     ) -> None:
-        self.topology = topology
-        self.routing = routing
+        """`log` gets the lab's own output, and `socket` is the controller's.
+
+        A `standing` lab has a host on every router, and the controller's usual damping.
+        """
+        self.topology = topology = experiment.topology
         self.backend, _ = choose_backend(backend)
-        require_ready(self.backend)
-        self.progress = progress
+        self.frr = choose_frr(frr)
+        require_ready(self.backend, self.frr)
+        self.routing, self.progress = routing, progress
         self.conditions = Conditions.at_start(topology)
         self.addresses = {
             policy.name: addressing.policy_address(topology.index(policy.endpoint), number)
-            for number, policy in enumerate(policies)
+            for number, policy in enumerate(experiment.policies)
         }
         self.policies = [
             replace(policy, prefixes=(*policy.prefixes, f"{self.addresses[policy.name]}/128"))
-            for policy in policies
+            for policy in experiment.policies
         ]
-        ends = {end for policy in policies for end in (policy.head_end, policy.endpoint)}
-        self.routers_with_hosts = set(topology.routers) if hosts_everywhere else ends
+        ends = {end for policy in self.policies for end in (policy.head_end, policy.endpoint)}
+        self._routers_with_hosts = set(topology.routers) if standing else ends
+        self._changing = threading.Lock()
+        settings = experiment.controller.over(
+            STANDING_SETTINGS if standing else EXPERIMENT_SETTINGS
+        )
         with ExitStack() as stack:
-            self._boot(stack, log, socket, settings)
+            self._start(stack, log, socket, settings)
+            self._build()
+            self._deploy()
             self._cleanup = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -107,134 +100,207 @@ class Lab:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def deploy(self) -> list[Decision]:
-        return self.controller.deploy(self.policies)
+    def verify(self) -> dict[str, StepCheck]:
+        """Probe every policy, and give the checks by the policies' names."""
+        self.step += 1
+        return {check.policy: check for check in verification.check_policies(self, Verify())}
 
-    def verify(self, decisions: Sequence[Decision]) -> list[Check]:
-        return list(self.checks(decisions))
+    def change(self, step: str) -> dict[str, Impact]:
+        """Take one `step`, written as in a file, such as `link_down: [A, B]`.
 
-    def checks(self, decisions: Sequence[Decision]) -> Iterator[Check]:
-        """Probe each policy's route, and the IGP's path beside it."""
-        plain = cache(self._probe)
-        for number, decision in enumerate(decisions, 1):
-            self.progress("Probing", f"policy {number} of {len(decisions)}")
-            source, target = self._ends(decision.policy)
-            yield Check(
-                decision,
-                self.probe(decision),
-                plain(source, target, addressing.host_address(target))
-                if decision.igp_path
-                else None,
-            )
+        Waits for the network to settle, and gives what each policy's probes saw, by its name.
+        Raises InputError for a step that is wrong.
+        """
+        change = parse_change(step, self.topology)
+        self.step += 1
+        return {impact.policy: impact for impact in self.take(change).impacts}
 
-    def probe(self, decision: Decision) -> Measured | None:
-        """Through the policy's route, if it has one."""
-        if not decision.path:
-            return None
-        (source, target), first = self._ends(decision.policy), decision.path.segments[0]
-        branches = self._next_hops[source][self.topology.index(first.target)]
-        splits = first.link is None and len(branches) > 1
-        return self._probe(source, target, self.addresses[decision.policy.name], splits)
+    def address(self, policy: str) -> str:
+        """The address, on the endpoint's host, that the head-end steers into this `policy`."""
+        if policy not in self.addresses:
+            raise InputError(f"there is no policy {quoted(policy)}")
+        return self.addresses[policy]
 
-    def start_stream(self) -> None:
-        """Send probes through every policy at a steady rate, until `finish_stream`."""
+    def execute(self, router: str, *command: str, host: bool = False) -> CompletedProcess[str]:
+        """Run `command` to its end on `router`, or with `host` on the host behind it.
+
+        The result's `stdout` holds both of the program's outputs.
+        """
+        status, output = self.worker.execute(self.node(router, host), command)
+        return CompletedProcess(command, status, output)
+
+    def reset(self) -> None:
+        """Undo every change, and deploy the policies anew. The fixture does this after a test."""
+        if self.conditions != (start := Conditions.at_start(self.topology)):
+            self.set_conditions(start)
+            self.settle()
+        self.client.apply([], prune=True)
+        self._deploy()
+
+    def take(self, step: Change | Wait) -> StepChange:
+        """Stream probes through the step, while the controller reacts by itself."""
+        self.progress(stage := f"Step {self.step}: {step.description}", "")
+        if isinstance(step, Change):
+            self._set_pinned(not step.reroute)
         flows = [
-            (*map(addressing.host_node, self._ends(policy)), self.addresses[policy.name])
-            for policy in self.policies
+            (self.node(p.head_end, True), self.node(p.endpoint, True), self.addresses[p.name])
+            for p in self.policies
         ]
-        self.connection.call("start_stream", flows=flows)
+        self.worker.start_stream(flows)
+        self.wait(_MARGIN_US)
+        began_us = self.now_us()
+        if isinstance(step, Change):
+            self.set_conditions(step.apply(self.conditions))
+            self.settle(stage)
+        else:
+            self.wait(step.duration_us)
+        self.client.wait()
+        self.wait(_MARGIN_US)
+        streams, live = self.worker.finish_stream(self.probe_timeout()), self.conditions.live
+        return StepChange(
+            step=self.step,
+            description=step.description,
+            time_us=began_us - self.origin_us,
+            down_links=[link for link in range(len(self.topology.links)) if link not in live],
+            impacts=[
+                verification.impact(policy, samples, self.origin_us, began_us, _MARGIN_US // 2)
+                for policy, samples in zip(self.policies, streams, strict=True)
+            ],
+        )
 
-    def finish_stream(self) -> list[Trace]:
-        flows = self.connection.call("finish_stream", timeout_seconds=self._probe_timeout())
-        return [Trace.from_samples(samples) for samples in flows]
+    def change_links(self, ends: tuple[str, str], **fields: Any) -> None:
+        """Give these fields of `LinkCondition` to the links between two routers, and settle."""
+        with self._changing:
+            links = links_between(ends, self.topology)
+            self.set_conditions(self.conditions.with_links(links, **fields))
+            self.settle()
+            self.client.wait()
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        before, worker = self.conditions, self.worker
+        was_live, live = before.live, conditions.live
+        for link, (old, new) in enumerate(zip(before.links, conditions.links, strict=True)):
+            if old.shape != new.shape:
+                worker.shape_link(link, *new.shape)
+            if old.costs != new.costs:
+                worker.set_link_costs(link, new.costs)
+            if (link in was_live) != (link in live):
+                worker.set_link_up(link, link in live)
+        self.conditions, self.next_hops = conditions, ospf_next_hops(self.topology, live)
+        if self.routing is Routing.STATIC:
+            worker.write_routes(self.next_hops)
+
+    def settle(self, stage: str = "Waiting for the network to settle") -> None:
+        """Wait until the routes are quiet and each live link has been measured anew."""
+        worker, expected = self.worker, self.next_hops
+        convergence = Convergence(self.topology, self.conditions.live, expected, worker.now_ns())
+        while pending := convergence.pending(
+            self.client.routers(),
+            worker.routes_to_locators() if self.routing is Routing.FRR else expected,
+            worker.now_ns(),
+        ):
+            if convergence.failure:
+                lines = [line for line in worker.output().splitlines() if "the agent of" in line]
+                raise LabError("\n  ".join([f"{convergence.failure}: {pending}", *lines[-3:]]))
+            self.progress(stage, pending)
+            time.sleep(_POLL_SECONDS)
 
     def now_us(self) -> int:
         """On the lab's clock, which in QEMU is not ours."""
-        return self.connection.call("now_ns") // 1000
+        return self.worker.now_ns() // 1000
 
     def wait(self, duration_us: int) -> None:
         end_us = self.now_us() + duration_us
         while (remaining_us := end_us - self.now_us()) > 0:
             time.sleep(min(remaining_us / 1e6 / 2, _POLL_SECONDS))
 
-    def change(self, conditions: Conditions) -> int:
-        """Bring the network into these conditions, and give the time at which that began."""
-        before, call = self.conditions, self.connection.call
-        was_live, live = before.live, conditions.live
-        self._next_hops = ospf_next_hops(self.topology, live)
-        began_us = self.now_us()
-        for link, (old, new) in enumerate(zip(before.links, conditions.links, strict=True)):
-            if old.shape != new.shape:
-                call("shape_link", link=link, **new.shape)
-            if old.costs != new.costs:
-                call("set_link_costs", link=link, costs=new.costs)
-            if (link in was_live) != (link in live):
-                call("set_link_up", link=link, up=link in live)
-        if self.routing is Routing.STATIC:
-            call("write_routes", next_hops=self._next_hops)
-        self.conditions = conditions
-        return began_us
+    def node(self, router: str, host: bool = False) -> str:
+        """The namespace of a router, or of the host behind it."""
+        number = self.topology.index(router)
+        if host and self.topology.routers[number] not in self._routers_with_hosts:
+            raise InputError(f"{quoted(router)} has no host, as no policy starts or ends there")
+        return addressing.host_node(number) if host else addressing.router_node(number)
 
-    def settle(self, stage: str = "Waiting for the network to settle") -> None:
-        """Wait until the routes are quiet and each live link has been measured anew."""
-        call, expected = self.connection.call, self._next_hops
-        convergence = Convergence(self.topology, self.conditions.live, expected, call("now_ns"))
-        while pending := convergence.pending(
-            self.controller.link_state(),
-            call("routes_to_locators") if self.routing is Routing.FRR else expected,
-            call("now_ns"),
-        ):
-            self.progress(stage, pending)
-            time.sleep(_POLL_SECONDS)
+    def probe_timeout(self) -> float:
+        """Long enough to cross every link once, so that a slow probe does not pass for lost."""
+        return 1 + sum(max(link.delays_us) + link.jitter_us for link in self.conditions.links) / 1e6
 
     def link_delays(self) -> list[LinkDelay]:
         """What the agents measure now, beside what netem was told."""
-        measured = {
-            adjacency.address: adjacency.delay_us
-            for directions in self.controller.link_state().adjacencies
-            for adjacency in directions.values()
-        }
+        routers = self.client.routers()
+        measured = {(r.name, link.interface): link.delay_us for r in routers for link in r.links}
         return [
-            LinkDelay(link.ends[side], link.ends[1 - side], link.delays_us[side], measured[address])
+            LinkDelay(
+                source=link.ends[side],
+                target=link.ends[1 - side],
+                configured_us=link.delays_us[side],
+                measured_us=measured[key],
+            )
             for number, link in self.conditions.live.items()
             for side in (0, 1)
-            if (address := addressing.link_address(number, side)) in measured
+            if (key := (link.ends[side], addressing.link_interface(number))) in measured
         ]
 
-    def _boot(
-        self, stack: ExitStack, log: Path | None, socket: Path | None, settings: Settings | None
+    def status(self) -> dict[str, Any]:
+        """What `pace6 lab status` shows."""
+        routers = [
+            {
+                "name": name,
+                "namespace": addressing.router_node(router),
+                "address": addressing.router_address(router),
+                "host_address": addressing.host_address(router),
+                "host_prefix": str(addressing.host_network(router)),
+            }
+            for router, name in enumerate(self.topology.routers)
+        ]
+        links = [
+            {"interface": addressing.link_interface(number), "ends": link.ends, "area": link.area}
+            | self.conditions.links[number]._asdict()
+            for number, link in enumerate(self.topology.links)
+        ]
+        own = {"backend": str(self.backend), "routing": str(self.routing)}
+        return own | {"routers": routers, "links": links, "policy_addresses": self.addresses}
+
+    def _start(
+        self, stack: ExitStack, log: Path | None, socket: Path | None, settings: Settings
     ) -> None:
-        topology, routers = self.topology, self._router_plans()
-        in_qemu = self.backend is Backend.QEMU
+        in_qemu, routers = self.backend is Backend.QEMU, len(self.topology.routers)
         self.progress("Booting a guest kernel in QEMU" if in_qemu else "Starting the lab", "")
         try:
-            directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pace6-")))
-            self.socket = socket = socket or directory / "controller.sock"
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pace6-")))
+            socket, log = socket or folder / "controller.sock", log or folder / "lab.log"
             self.controller = stack.enter_context(Controller(socket, settings))
-            connection = LabConnection(self.backend, len(routers), directory, socket, log)
+            self.client = stack.enter_context(Client(socket))
+            worker = start_worker(self.backend, self.frr, routers, folder, socket, log)
+            self.worker = stack.enter_context(worker)
         except OSError as error:
             raise LabError(f"cannot start the lab: {error}") from None
-        self.connection = stack.enter_context(connection)
-        load_kernels()  # While the guest boots.
-        self._next_hops = ospf_next_hops(topology, self.conditions.live)
-        connection.call("now_ns")
-        self.progress(f"Building {len(routers)} routers and {len(topology.links)} links", "")
-        links = [link._replace(ends=[*map(topology.index, link.ends)]) for link in topology.links]
-        connection.call("build", routers=routers, links=links)
-        static = self.routing is Routing.STATIC
+        # While the guest boots.
+        self.next_hops = ospf_next_hops(self.topology, self.conditions.live)
+        self.worker.now_ns()
+
+    def _build(self) -> None:
+        topology, worker, static = self.topology, self.worker, self.routing is Routing.STATIC
+        size = f"{len(topology.routers)} routers and {len(topology.links)} links"
+        self.progress(f"Building {size}", "")
+        links = [
+            addressing.LinkPlan((topology.index(a), topology.index(b)), delays_us, costs, area)
+            for (a, b), delays_us, costs, area in topology.links
+        ]
+        worker.build(self._router_plans(), links)
         self.progress(f"Starting {'' if static else 'FRR and '}the agents", "")
-        connection.call("start_routers", static=static)
+        worker.start_routers(static)
         if static:
-            connection.call("write_routes", next_hops=self._next_hops)
-        if in_qemu:
-            connection.call("hold_clock")
+            worker.write_routes(self.next_hops)
+        if self.backend is Backend.QEMU:
+            worker.hold_clock()
         self.settle("Measuring the links" if static else "Converging OSPF and measuring the links")
 
-    def _router_plans(self) -> list[addressing.RouterPlan]:
-        topology = self.topology
-        hosts = {
-            end: [addressing.host_address(topology.index(end))] for end in self.routers_with_hosts
-        }
+    def _router_plans(self) -> Sequence[addressing.RouterPlan]:
+        topology, hosts = self.topology, {}
+        for name in self._routers_with_hosts:
+            router = topology.index(name)
+            hosts[name] = [addressing.host_address(router), addressing.spare_address(router)]
         for policy in self.policies:
             hosts[policy.endpoint].append(self.addresses[policy.name])
         return [
@@ -244,22 +310,17 @@ class Lab:
             for name, area in zip(topology.routers, locator_areas(topology), strict=True)
         ]
 
-    def _ends(self, policy: Policy) -> tuple[int, int]:
-        return self.topology.index(policy.head_end), self.topology.index(policy.endpoint)
+    def _deploy(self) -> None:
+        # Otherwise a policy might be chosen before the last links were known, and be held there.
+        self.client.wait()
+        self.client.apply(self.policies)
+        self.client.wait()
+        if failed := [status for status in self.client.policies() if status.state == "failed"]:
+            raise ControllerError(failed[0].detail)
+        self.step, self.origin_us, self.is_pinned = 0, self.now_us(), False
 
-    def _probe_timeout(self) -> float:
-        """Long enough to cross every link once, so that a slow probe does not pass for lost."""
-        return 1 + sum(max(link.delays_us) + link.jitter_us for link in self.conditions.links) / 1e6
-
-    def _probe(self, source: int, target: int, address: str, splits: bool = False) -> Measured:
-        """`splits` if the head-end has several next hops to the first SID."""
-        delays_ns = self.connection.call(
-            "probe",
-            source=addressing.host_node(source),
-            head_end=addressing.router_node(source) if splits else None,
-            target=addressing.host_node(target),
-            address=address,
-            count=PROBES,
-            timeout_seconds=self._probe_timeout(),
-        )
-        return Measured.from_probes(delays_ns)
+    def _set_pinned(self, pinned: bool) -> None:
+        if pinned != self.is_pinned:
+            (self.client.pin if pinned else self.client.unpin)(*self.addresses)
+            self.client.wait()
+            self.is_pinned = pinned

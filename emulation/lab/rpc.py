@@ -1,24 +1,131 @@
-"""Calls between a lab's processes, and the one byte stream that carries them."""
+"""Typed calls between a lab's processes, and the one byte stream that carries them.
+
+A caller holds a proxy with the type of the object that it calls, so a type checker sees each call.
+The stream is a socket pair or QEMU's serial port. Nothing listens on a TCP port, so no other user
+can reach the controller, an agent or the lab.
+"""
 
 import io
 import itertools
-import json
+import pickle
 import socket
 import struct
 import subprocess
+import sys
 import threading
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, cast
 
-from pace6.errors import LabError
+from pace6.errors import ControllerError, InputError, LabError
 
+from ..host.frr import FrrVersion
 from ..host.launch import launch
 from ..host.machine import Backend
 
+if TYPE_CHECKING:
+    from ..worker.worker import Worker
+
+# Only a hung machine takes this long: every wait for the network has a deadline of its own.
+_CALL_TIMEOUT_SECONDS = 1200
+_LENGTH = struct.Struct("!Q")
 # A frame is a channel, a length and that many bytes. An empty frame closes its channel.
 _HEADER = struct.Struct("!II")
 _CONTROL_CHANNEL = 0
+
+
+class Call(NamedTuple):
+    method: str
+    """Its name, after those of the attributes that lead to it."""
+    arguments: tuple[Any, ...]
+    keywords: dict[str, Any]
+
+    def on(self, target: object) -> Any:
+        return attrgetter(self.method)(target)(*self.arguments, **self.keywords)
+
+
+class _Refusal(NamedTuple):
+    message: str
+    is_bad_input: bool = False
+
+
+def proxy(connection: socket.socket, failure: Callable[[str], LabError]) -> Any:
+    """An object whose methods run at the other end. Cast it to the type of the one served there.
+
+    If the connection breaks, a call raises `failure` of what happened.
+    """
+    answers, turn = connection.makefile("rb"), threading.Lock()
+
+    def send(call: Call) -> Any:
+        try:
+            with turn:
+                _send(connection, call)
+                answer = _receive(answers)
+        except TimeoutError:
+            raise failure(f"did not answer in {connection.gettimeout():.0f} s") from None
+        except (EOFError, OSError, ValueError):
+            raise failure("stopped") from None
+        if isinstance(answer, _Refusal):
+            raise (InputError if answer.is_bad_input else LabError)(answer.message)
+        return answer
+
+    return _Proxy(send, ())
+
+
+def serve(connection: socket.socket, answer: Callable[[Call], object]) -> None:
+    """Answer a proxy's calls until it is gone."""
+    with connection.makefile("rb") as calls, suppress(EOFError, ConnectionError):
+        while True:
+            call = _receive(calls)
+            try:
+                result = answer(call)
+            except (InputError, LabError, ControllerError) as error:
+                result = _Refusal(str(error), isinstance(error, InputError))
+            except Exception as error:  # Mininet raises plain Exception.
+                cause = f"{type(error).__name__}: {error}"
+                result = _Refusal(f"the lab's {call.method} failed: {cause}")
+            _send(connection, result)
+
+
+class _Proxy:
+    def __init__(self, send: Callable[[Call], Any], names: tuple[str, ...]) -> None:
+        self._send, self._names = send, names
+
+    def __getattr__(self, name: str) -> "_Proxy":
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return _Proxy(self._send, (*self._names, name))
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._send(Call(".".join(self._names), arguments, keywords))
+
+
+class _RecordUnpickler(pickle.Unpickler):
+    """Makes plain values, and pace6's own records, so that a guest can run nothing here."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = getattr(sys.modules.get(module), name, None)
+        is_record = isinstance(found, type) and issubclass(found, tuple)
+        if not (is_record and found.__module__.startswith("pace6.")):
+            raise LabError(f"the lab sent a {module}.{name}, which is not a record")
+        return found
+
+
+def _send(connection: socket.socket, value: object) -> None:
+    data = pickle.dumps(value)
+    connection.sendall(_LENGTH.pack(len(data)) + data)
+
+
+def _receive(stream: BinaryIO) -> Any:
+    def read(size: int) -> bytes:
+        if len(data := stream.read(size)) < size:
+            raise EOFError
+        return data
+
+    (length,) = _LENGTH.unpack(read(_LENGTH.size))
+    return _RecordUnpickler(io.BytesIO(read(length))).load()
 
 
 class Relay:
@@ -88,74 +195,46 @@ class Relay:
             self._writer.flush()
 
 
-# Only a hung machine takes this long: every wait for the network has a deadline of its own.
-_CALL_TIMEOUT_SECONDS = 1200
+@contextmanager
+def start_worker(
+    backend: Backend,
+    frr: FrrVersion,
+    routers: int,
+    run_directory: Path,
+    controller_socket: Path,
+    log: Path,
+) -> Iterator["Worker"]:
+    """Start the process inside the lab. It ends with this block, or with the calling thread."""
+    with ExitStack() as stack:
+        trunk, labs_trunk = socket.socketpair()
+        control, relays_control = socket.socketpair()
+        control.settimeout(_CALL_TIMEOUT_SECONDS)
+        for resource in (trunk, control):
+            stack.enter_context(resource)
+        relay = Relay(trunk.fileno(), relays_control)
+        relaying = threading.Thread(target=relay.run, args=[controller_socket], daemon=True)
+        with labs_trunk:
+            relaying.start()
+            # The stream ends when the last process of the lab has, so this waits for them.
+            stack.callback(relaying.join, 10)
+            process = launch(backend, labs_trunk, routers, run_directory, log, frr)
+        stack.callback(process.wait)
+        stack.callback(process.kill)
+        if backend is Backend.DIRECT:
+            stack.callback(_let_end, process, control)
+        yield cast("Worker", proxy(control, lambda what: _failure(what, log)))
 
 
-class LabConnection:
-    """Calls the methods of `inside.worker.Worker`. It ends with the thread that made it."""
+def _let_end(process: subprocess.Popen[bytes], control: socket.socket) -> None:
+    """A killed lab leaves its first process for init to reap, and a container may have none."""
+    with suppress(OSError, subprocess.TimeoutExpired):
+        control.shutdown(socket.SHUT_WR)
+        process.wait(2)
 
-    def __init__(
-        self,
-        backend: Backend,
-        routers: int,
-        run_directory: Path,
-        controller_socket: Path,
-        log: Path | None = None,
-    ) -> None:
-        self._log = log or run_directory / "lab.log"
-        self._turn = threading.Lock()
-        with ExitStack() as stack:
-            trunk, labs_trunk = socket.socketpair()
-            self._control, relays_control = socket.socketpair()
-            self._control.settimeout(_CALL_TIMEOUT_SECONDS)
-            self._answers = self._control.makefile("rb")
-            for resource in (trunk, self._control, self._answers):
-                stack.enter_context(resource)
-            relay = Relay(trunk.fileno(), relays_control)
-            relaying = threading.Thread(target=relay.run, args=[controller_socket], daemon=True)
-            with labs_trunk:
-                relaying.start()
-                # The stream ends when the last process of the lab has, so this waits for them.
-                stack.callback(relaying.join, 10)
-                process = launch(backend, labs_trunk, routers, run_directory, self._log)
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            if backend is Backend.DIRECT:
-                stack.callback(self._let_end, process)
-            self._cleanup = stack.pop_all()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
-
-    def call(self, method: str, **arguments: Any) -> Any:
-        try:
-            with self._turn:
-                self._control.sendall(json.dumps([method, arguments]).encode() + b"\n")
-                line = self._answers.readline()
-        except TimeoutError:
-            raise self._failure(f"did not answer in {_CALL_TIMEOUT_SECONDS} s") from None
-        except (OSError, ValueError):
-            line = b""
-        if not line.endswith(b"\n"):
-            raise self._failure("stopped")
-        answer = json.loads(line)
-        if "error" in answer:
-            raise LabError(answer["error"])
-        return answer["result"]
-
-    def _let_end(self, process: subprocess.Popen[bytes]) -> None:
-        """A killed lab leaves its first process for init to reap, and a container may have none."""
-        with suppress(OSError, subprocess.TimeoutExpired):
-            self._control.shutdown(socket.SHUT_WR)
-            process.wait(2)
-
-    def _failure(self, what: str) -> LabError:
-        lines = self._log.read_text(errors="replace").strip().splitlines()
-        # A kernel's panic is a page of registers after the lines that tell the cause.
-        panic = next((at for at, line in enumerate(lines) if "Kernel panic" in line), len(lines))
-        last_lines = "".join(f"\n  {line}" for line in lines[: panic + 1][-4:])
-        return LabError(f"the lab {what}{'. Its last output:' if last_lines else ''}{last_lines}")
+def _failure(what: str, log: Path) -> LabError:
+    lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
+    # A kernel's panic is a page of registers after the lines that tell the cause.
+    panic = next((at for at, line in enumerate(lines) if "Kernel panic" in line), len(lines))
+    last_lines = "".join(f"\n  {line}" for line in lines[: panic + 1][-4:])
+    return LabError(f"the lab {what}{'. Its last output:' if last_lines else ''}{last_lines}")

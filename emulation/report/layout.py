@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...topologies.geography import Position, centre
-from ..results.model import Network
+from ..results.model import NetworkMap
 
 _Points = NDArray[np.float64]
 
@@ -19,7 +19,7 @@ _MOST_REFINED = 800
 _ROUNDS = 150
 
 
-def layout(network: Network) -> list[tuple[float, float]]:
+def layout(network: NetworkMap) -> list[tuple[float, float]]:
     """By geography where the routers' positions are known, and else by hop distance."""
     numbers = {router.name: number for number, router in enumerate(network.routers)}
     graph = networkx.empty_graph(len(network.routers))

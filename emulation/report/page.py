@@ -8,7 +8,7 @@ from pydantic_core import to_jsonable_python
 from pace6.errors import counted
 
 from ...topologies.writing import write_file
-from ..results.model import Network, Results
+from ..results.model import NetworkMap, Results
 
 _FOLDER = Path(__file__).parent
 _SCRIPTS = ("common.js", "map.js", "charts.js", "timeline.js", "page.js")
@@ -40,7 +40,7 @@ def write_run_report(results: Results, page: Path) -> None:
 def write_page(
     page: Path,
     title: str,
-    network: Network,
+    network: NetworkMap,
     data: Mapping[str, object],
     notes: Sequence[str],
     warning: str | None = None,

@@ -1,15 +1,14 @@
 """The report of `pace6 paths`: the map and the fronts, with no lab and on networks of any size."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...controller.all_paths.batch import Request
-from ...controller.paths import PathEngine
+from ...controller.paths import Objective, PathEngine, Solution
 from ...topologies import Topology
 from ..results import describing
-from ..results.model import Choice
+from ..results.model import FrontPoint, PathChoice
 from .page import write_page
 
 MOST_DESTINATIONS = 50
@@ -21,21 +20,34 @@ def write_paths_report(
     page: Path,
     title: str,
     engine: PathEngine,
-    request: Request,
+    solve: Callable[[int | None], Solution],
+    bound_us: int | None,
+    minimize: Objective,
     source: str,
     destination: str | None,
 ) -> None:
-    topology, bound_us = engine.topology, request.max_delay_us
+    """`solve` gives the fronts from `source` within a delay bound, or within none."""
+    topology = engine.topology
     # The front is drawn on both sides of the bound, to show what the bound costs.
-    unbounded = replace(request, max_delay_us=None).solve(engine, source)
-    bounded = unbounded if bound_us is None else request.solve(engine, source)
+    unbounded = solve(None)
+    bounded = unbounded if bound_us is None else solve(bound_us)
     wanted = [destination] if destination else [r for r in topology.routers if r != source]
-    choices: list[Choice] = []
+    choices: list[PathChoice] = []
     on_paths: dict[str, None] = {}
     for target in _spread(wanted):
-        best, front = bounded.best(target, minimize=request.minimize), unbounded.front(target)
-        routes = (describing.route(engine, p) for p in (best, engine.igp_path(source, target)))
-        choice = describing.choice((source, target), bound_us, next(routes), next(routes), front)
+        best, front = bounded.best(target, minimize=minimize), unbounded.front(target)
+        igp = engine.igp_path(source, target)
+        choice = PathChoice(
+            **dict(describing.path_result(engine, best)),
+            source=source,
+            destination=target,
+            max_delay_us=bound_us,
+            igp=igp and describing.path_result(engine, igp),
+            front=[
+                FrontPoint(delay_us=path.delay_us, cost=path.cost, segments=len(path.segments))
+                for path in front
+            ],
+        )
         grown = on_paths | dict.fromkeys(choice.routers())
         if len(grown) <= MOST_ROUTERS or not choices:
             choices.append(choice)

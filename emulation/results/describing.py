@@ -3,72 +3,43 @@
 import platform
 import re
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from importlib import metadata
-from typing import Any
 
-from pace6.checks import Measured, Verdict
+from pace6.checks import Verdict
 
 from ...controller.paths import Path, PathEngine
 from ...topologies import Topology
+from ..host.frr import FrrVersion, frr_release
 from ..host.machine import Backend, architecture, find_program
 from ..lab.addressing import Routing
 from . import model
 from .model import Environment
 
 
-def network(topology: Topology) -> model.Network:
+def network(topology: Topology) -> model.NetworkMap:
     places = {name: position._asdict() for name, position in topology.positions.items()}
-    return model.Network(
-        routers=[model.Router(name=name, **places.get(name, {})) for name in topology.routers],
-        links=[model.Link(**link._asdict()) for link in topology.links],
+    return model.NetworkMap(
+        routers=[model.RouterEntry(name=name, **places.get(name, {})) for name in topology.routers],
+        links=[model.LinkEntry(**link._asdict()) for link in topology.links],
         assumptions=list(topology.assumptions),
     )
 
 
-def route(
-    engine: PathEngine, path: Path | None, measured: Measured | None = None, bound_us: int = 0
-) -> model.Route:
+def path_result(engine: PathEngine, path: Path | None) -> model.PathResult:
+    """For a path that was computed, and not probed."""
     if path is None:
-        return model.Route(verdict=Verdict.INFEASIBLE)
-    segments = [model.Segment(**segment.to_dict()) for segment in path.segments]
-    hops = [
-        (hop.source, hop.target)
-        for segment in path.segments
-        for hop in (engine.expand(segment) if segment.link is None else [segment])
-    ]
-    return model.Route(
+        return model.PathResult(verdict=Verdict.INFEASIBLE)
+    hops = [(hop.source, hop.target) for s in path.segments for hop in engine.expand(s)]
+    return model.PathResult(
         predicted_delay_us=path.delay_us,
         cost=path.cost,
-        segments=segments,
+        segments=[model.SegmentEntry(**segment.to_dict()) for segment in path.segments],
         hops=list(dict.fromkeys(hops)),
-        measured=measured and model.Measurement.model_validate(measured, from_attributes=True),
-        verdict=measured and measured.verdict(bound_us),
     )
 
 
-def choice(
-    ends: tuple[str, str],
-    bound_us: int | None,
-    chosen: model.Route,
-    igp: model.Route,
-    front: Iterable[Path],
-) -> model.Choice:
-    fields: dict[str, Any] = dict(chosen)
-    return model.Choice(
-        **fields,
-        source=ends[0],
-        destination=ends[1],
-        max_delay_us=bound_us,
-        igp=igp if igp.segments else None,
-        front=[
-            model.FrontPoint(delay_us=path.delay_us, cost=path.cost, segments=len(path.segments))
-            for path in front
-        ],
-    )
-
-
-def comparison(checks: Sequence[model.Check]) -> list[model.Score]:
+def comparison(checks: Sequence[model.StepCheck]) -> list[model.Score]:
     """Over the checks in which all three were probed, so that the totals can be compared."""
     rows = [(check, check.igp, check.lowest_delay) for check in checks]
     probed = [row for row in rows if all(route and route.measured for route in row)]
@@ -87,12 +58,14 @@ def comparison(checks: Sequence[model.Check]) -> list[model.Score]:
 _LIBRARIES = ("pace6", "grpcio", "mininet", "numba", "numpy", "pyroute2", "scapy")
 
 
-def describe_environment(backend: Backend, routing: Routing, kernel: str) -> Environment:
+def describe_environment(
+    backend: Backend, routing: Routing, frr: FrrVersion, kernel: str
+) -> Environment:
     in_qemu = backend is Backend.QEMU
     versions = {name: metadata.version(name) for name in _LIBRARIES}
     versions |= {"python": platform.python_version(), "iproute2": _version_of("tc", "-V")}
     if routing is Routing.FRR:
-        versions["frr"] = _version_of("ospf6d", "--version")
+        versions["frr"] = frr_release(frr)
     if in_qemu:
         versions["qemu"] = _version_of(architecture().qemu, "--version")
     clock = "instruction-count" if in_qemu else "machine"

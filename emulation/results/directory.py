@@ -13,13 +13,12 @@ from xml.etree import ElementTree
 from pydantic import ValidationError
 
 from pace6.errors import InputError
-from pace6.policy import Policy
 from pace6.source import read_source
 from pace6.units import format_delay
 
 from ..lab import addressing
 from ..lab.addressing import Packet
-from .model import FORMAT_VERSION, Check, Results, Strategy
+from .model import FORMAT_VERSION, Results, StepCheck, Strategy
 
 
 @dataclass(frozen=True)
@@ -97,13 +96,16 @@ def start_samples(file: Path) -> None:
 def append_samples(
     file: Path,
     step: int,
-    policy: Policy,
+    names: tuple[str, str, str],
     path: Strategy | Literal["stream"],
     probes: Iterable[tuple[int | None, int | None]],
 ) -> None:
-    """Each probe is its departure, where that was kept, and its delay unless it was lost."""
-    names = [_as_text(name) for name in (policy.name, policy.head_end, policy.endpoint)]
-    _append(file, ((step, *names, path, n, *probe) for n, probe in enumerate(probes, 1)))
+    """`names` are the policy's and its two ends'.
+
+    Each probe is its departure, where that was kept, and its delay unless it was lost.
+    """
+    cells = list(map(_as_text, names))
+    _append(file, ((step, *cells, path, n, *probe) for n, probe in enumerate(probes, 1)))
 
 
 def _append(file: Path, rows: Iterable[Iterable[object]]) -> None:
@@ -158,7 +160,7 @@ def junit_xml(results: Results) -> bytes:
     return _NOT_XML.sub("\ufffd", ElementTree.tostring(root, "unicode")).encode() + b"\n"
 
 
-def _detail(check: Check) -> str:
+def _detail(check: StepCheck) -> str:
     parts = [f"{check.source} to {check.destination} in {format_delay(check.max_delay_us or 0)}"]
     if measured := check.measured:
         parts.append(f"{measured.received} of {measured.sent} probes arrived")

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-from pace6.checks import Verdict
+from pace6.checks import Check, Measured, Record, Verdict, Whole
 from pace6.errors import InputError, quoted
 
 from ..lab.addressing import Routing
@@ -14,32 +14,24 @@ FORMAT_VERSION = 1
 
 Strategy = Literal["pace6", "igp", "lowest-delay"]
 Status = Literal["running", "complete", "interrupted", "failed"]
-# A page's script holds whole numbers exactly up to here.
-Whole = Annotated[int, Field(ge=0, lt=2**53)]
 
 
-class Record(BaseModel):
-    """Unknown keys are passed over, so that fields can be added within a version."""
-
-    model_config = ConfigDict(populate_by_name=True, allow_inf_nan=False, defer_build=True)
-
-
-class Router(Record):
+class RouterEntry(Record):
     name: str
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=180)
 
 
-class Link(Record):
+class LinkEntry(Record):
     ends: tuple[str, str]
     delays_us: tuple[Whole, Whole]
     costs: tuple[Whole, Whole]
     area: Whole
 
 
-class Network(Record):
-    routers: list[Router] = Field(min_length=1)
-    links: list[Link]
+class NetworkMap(Record):
+    routers: list[RouterEntry] = Field(min_length=1)
+    links: list[LinkEntry]
     assumptions: list[str]
 
 
@@ -48,9 +40,9 @@ class Directed(Record):
     target: Annotated[str, Field(validation_alias="to", serialization_alias="to")]
 
 
-class Segment(Directed):
+class SegmentEntry(Directed):
     type: Literal["node", "adjacency"]
-    delay_us: Whole
+    delay_us: Whole | None = None
     cost: Whole
 
 
@@ -59,23 +51,15 @@ class LinkDelay(Directed):
     measured_us: Whole
 
 
-class Measurement(Record):
-    min_us: Whole | None
-    median_us: Whole | None
-    max_us: Whole | None
-    sent: Whole
-    received: Whole
-
-
-class Route(Record):
+class PathResult(Record):
     """A segment list, or the lack of one."""
 
     predicted_delay_us: Whole | None = None
     cost: Whole | None = None
-    segments: list[Segment] = []
+    segments: list[SegmentEntry] = []
     hops: list[tuple[str, str]] = []
     """Every link that its packets may take, in the direction that they take it."""
-    measured: Measurement | None = None
+    measured: Measured | None = None
     verdict: Verdict | None = None
 
 
@@ -85,14 +69,14 @@ class FrontPoint(Record):
     segments: Whole
 
 
-class Choice(Route):
+class PathChoice(PathResult):
     """The list chosen between two routers, and those that it was chosen over."""
 
     source: str
     destination: str
     max_delay_us: Whole | None
     front: list[FrontPoint]
-    igp: Route | None
+    igp: PathResult | None
 
     def routers(self) -> Iterator[str]:
         yield from (self.source, self.destination)
@@ -101,14 +85,14 @@ class Choice(Route):
             yield from (end for s in route.segments for end in (s.source, s.target))
 
 
-class Check(Choice):
-    policy: str
+class StepCheck(Check, PathChoice):  # pyright: ignore[reportIncompatibleVariableOverride]
+    """A check at one `verify` of an experiment, with the paths around it."""
+
     step: Whole
     time_us: Whole
     expected: Verdict
-    sids: list[str]
     lowest_delay_us: Whole | None
-    lowest_delay: Route | None = None
+    lowest_delay: PathResult | None = None
     """Probed only in a campaign."""
 
 
@@ -122,9 +106,11 @@ class Impact(Record):
     interval_us: Whole
     recovered: bool
     trace: list[tuple[Whole, Whole | None]]
+    probes: tuple[tuple[int, int | None], ...] = Field(default=(), exclude=True, repr=False)
+    """All of them, where `trace` is thinned."""
 
 
-class Change(Record):
+class StepChange(Record):
     step: Whole
     description: str
     time_us: Whole
@@ -160,11 +146,11 @@ class Results(Record):
     backend: str | None = None
     environment: Environment | None = None
     """Known once the lab is up, like the backend."""
-    checks: list[Check] = []
-    changes: list[Change] = []
+    checks: list[StepCheck] = []
+    changes: list[StepChange] = []
     comparison: list[Score] = []
     links: list[LinkDelay] = []
-    network: Network
+    network: NetworkMap
 
     @property
     def as_expected(self) -> bool:

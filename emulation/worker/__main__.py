@@ -1,15 +1,12 @@
 """The first process of the lab's namespaces. Standard input is the stream to the lab's owner."""
 
 import gc
-import json
 import os
 import socket
 import subprocess
 from pathlib import Path
 
-from pace6.errors import LabError
-
-from ..lab.rpc import Relay
+from ..lab.rpc import Call, Relay, serve
 from .processes import Processes
 from .worker import CONTROLLER_SOCKET, Worker
 
@@ -29,7 +26,13 @@ def main() -> None:
     # Otherwise each agent's first collection would copy all the pages that it shares with us.
     gc.freeze()
     processes = Processes()
-    _serve(_start_relay(processes), Worker(processes), processes)
+    worker = Worker(processes)
+
+    def answer(call: Call) -> object:
+        processes.check()
+        return call.on(worker)
+
+    serve(_start_relay(processes), answer)
     # The kernel ends the other processes, so there is nothing to tidy.
     os._exit(0)
 
@@ -48,20 +51,6 @@ def _start_relay(processes: Processes) -> socket.socket:
 
         processes.fork("the relay", relay)
     return ours
-
-
-def _serve(control: socket.socket, worker: Worker, processes: Processes) -> None:
-    """Answer each line of JSON with one, until the owner is gone."""
-    for line in control.makefile("rb"):
-        call, arguments = json.loads(line)
-        try:
-            processes.check()
-            answer = {"result": getattr(worker, call)(**arguments)}
-        except LabError as error:
-            answer = {"error": str(error)}
-        except Exception as error:  # Mininet raises plain Exception.
-            answer = {"error": f"the lab's {call} failed: {type(error).__name__}: {error}"}
-        control.sendall(json.dumps(answer).encode() + b"\n")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,12 @@
-"""What the lab's owner can ask of the lab. Arguments and results are plain JSON values."""
+"""What the lab's owner can ask of the lab. Arguments and results are plain values and records."""
 
 import itertools
 import os
 import subprocess
 import time
-from contextlib import closing
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ...srv6.agent import Agent
 from ...srv6.config import AgentConfig, ConfiguredLink
@@ -48,9 +47,8 @@ class Worker:
     def output(self) -> str:
         return self._processes.output()
 
-    def build(self, routers: list[list[Any]], links: list[list[Any]]) -> None:
-        self._routers = [RouterPlan(*fields) for fields in routers]
-        self._links = [LinkPlan(*fields) for fields in links]
+    def build(self, routers: Sequence[RouterPlan], links: Sequence[LinkPlan]) -> None:
+        self._routers, self._links = list(routers), list(links)
         self._network = Network(self._routers, self._links)
 
     def start_routers(self, static: bool = False) -> None:
@@ -89,11 +87,11 @@ class Worker:
         self._static_routes.write(next_hops)
 
     def shape_link(
-        self, link: int, delays_us: list[int], jitter_us: int, loss_percent: float
+        self, link: int, delays_us: tuple[int, int], jitter_us: int, loss_percent: float
     ) -> None:
         self._network.shape(link, delays_us, jitter_us, loss_percent)
 
-    def set_link_costs(self, link: int, costs: list[int]) -> None:
+    def set_link_costs(self, link: int, costs: tuple[int, int]) -> None:
         self._links[link] = self._links[link]._replace(costs=costs)
         for router, cost in zip(self._links[link].ends, costs, strict=True):
             if self._static_routes:
@@ -117,13 +115,14 @@ class Worker:
     ) -> list[int | None]:
         return probe(source, head_end, target, address, count, timeout_seconds)
 
-    def start_stream(self, flows: list[list[str]]) -> None:
+    def start_stream(self, flows: Sequence[tuple[str, str, str]]) -> None:
+        """Each flow is the sending node, the receiving node, and its address."""
         self._stream = Stream([Flow(*fields) for fields in flows], self._processes)
 
     def finish_stream(self, timeout_seconds: float) -> list[Samples]:
         return self._stream.finish(timeout_seconds)
 
-    def execute(self, node: str, command: list[str]) -> tuple[int, str]:
+    def execute(self, node: str, command: Sequence[str]) -> tuple[int, str]:
         with inside(node):
             result = subprocess.run(
                 command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
@@ -131,14 +130,16 @@ class Worker:
         return result.returncode, result.stdout.decode(errors="replace")
 
     def start_program(
-        self, node: str, command: list[str], terminal: str | None, directory: str
+        self, node: str, command: Sequence[str], terminal: str | None, directory: str
     ) -> int:
         with inside(node):
             program = Program(command, terminal, directory)
         self._programs[number := next(self._program_numbers)] = program
         return number
 
-    def exchange(self, program: int, data: str | None, size: tuple[int, int] | None) -> object:
+    def exchange(
+        self, program: int, data: str | None, size: tuple[int, int] | None
+    ) -> tuple[int, list[str], int | None]:
         return self._programs[program].exchange(data, size)
 
     def interrupt(self, program: int) -> None:
@@ -153,11 +154,8 @@ class Worker:
     def drain_capture(self) -> list[Packet]:
         return self._capture.drain()
 
-    def finish_capture(self) -> list[tuple[int, int, str]]:
-        with closing(self._capture):
-            return [
-                (packet.link, packet.sender, packet.hex_bytes) for packet in self._capture.drain()
-            ]
+    def finish_capture(self) -> None:
+        self._capture.close()
 
     def _agent_config(self, router: int) -> AgentConfig:
         description = self._routers[router]

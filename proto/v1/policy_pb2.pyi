@@ -66,31 +66,50 @@ class Selection(_message.Message):
     names: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, names: _Optional[_Iterable[str]] = ...) -> None: ...
 
+class WaitForPoliciesRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class WaitForPoliciesResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
 class PolicyStatus(_message.Message):
-    __slots__ = ("policy", "state", "detail", "path", "check")
+    __slots__ = ("policy", "state", "detail", "path", "check", "pinned")
     POLICY_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     DETAIL_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     CHECK_FIELD_NUMBER: _ClassVar[int]
+    PINNED_FIELD_NUMBER: _ClassVar[int]
     policy: Policy
     state: str
     detail: str
     path: SegmentList
     check: Check
-    def __init__(self, policy: _Optional[_Union[Policy, _Mapping]] = ..., state: _Optional[str] = ..., detail: _Optional[str] = ..., path: _Optional[_Union[SegmentList, _Mapping]] = ..., check: _Optional[_Union[Check, _Mapping]] = ...) -> None: ...
+    pinned: bool
+    def __init__(self, policy: _Optional[_Union[Policy, _Mapping]] = ..., state: _Optional[str] = ..., detail: _Optional[str] = ..., path: _Optional[_Union[SegmentList, _Mapping]] = ..., check: _Optional[_Union[Check, _Mapping]] = ..., pinned: _Optional[bool] = ...) -> None: ...
 
 class SegmentList(_message.Message):
-    __slots__ = ("delay_us", "cost", "segments", "sids")
+    __slots__ = ("delay_us", "cost", "segments", "sids", "hops")
     DELAY_US_FIELD_NUMBER: _ClassVar[int]
     COST_FIELD_NUMBER: _ClassVar[int]
     SEGMENTS_FIELD_NUMBER: _ClassVar[int]
     SIDS_FIELD_NUMBER: _ClassVar[int]
+    HOPS_FIELD_NUMBER: _ClassVar[int]
     delay_us: int
     cost: int
     segments: _containers.RepeatedCompositeFieldContainer[Segment]
     sids: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, delay_us: _Optional[int] = ..., cost: _Optional[int] = ..., segments: _Optional[_Iterable[_Union[Segment, _Mapping]]] = ..., sids: _Optional[_Iterable[str]] = ...) -> None: ...
+    hops: _containers.RepeatedCompositeFieldContainer[Hop]
+    def __init__(self, delay_us: _Optional[int] = ..., cost: _Optional[int] = ..., segments: _Optional[_Iterable[_Union[Segment, _Mapping]]] = ..., sids: _Optional[_Iterable[str]] = ..., hops: _Optional[_Iterable[_Union[Hop, _Mapping]]] = ...) -> None: ...
+
+class Hop(_message.Message):
+    __slots__ = ("to",)
+    FROM_FIELD_NUMBER: _ClassVar[int]
+    TO_FIELD_NUMBER: _ClassVar[int]
+    to: str
+    def __init__(self, to: _Optional[str] = ..., **kwargs) -> None: ...
 
 class Segment(_message.Message):
     __slots__ = ("type", "to", "delay_us", "cost")
@@ -112,16 +131,18 @@ class ExplainPolicyRequest(_message.Message):
     def __init__(self, name: _Optional[str] = ...) -> None: ...
 
 class Explanation(_message.Message):
-    __slots__ = ("status", "alternatives", "igp", "error_us")
+    __slots__ = ("status", "alternatives", "igp", "error_us", "lowest_delay_us")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     ALTERNATIVES_FIELD_NUMBER: _ClassVar[int]
     IGP_FIELD_NUMBER: _ClassVar[int]
     ERROR_US_FIELD_NUMBER: _ClassVar[int]
+    LOWEST_DELAY_US_FIELD_NUMBER: _ClassVar[int]
     status: PolicyStatus
     alternatives: _containers.RepeatedCompositeFieldContainer[Alternative]
     igp: SegmentList
     error_us: int
-    def __init__(self, status: _Optional[_Union[PolicyStatus, _Mapping]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., igp: _Optional[_Union[SegmentList, _Mapping]] = ..., error_us: _Optional[int] = ...) -> None: ...
+    lowest_delay_us: int
+    def __init__(self, status: _Optional[_Union[PolicyStatus, _Mapping]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., igp: _Optional[_Union[SegmentList, _Mapping]] = ..., error_us: _Optional[int] = ..., lowest_delay_us: _Optional[int] = ...) -> None: ...
 
 class Alternative(_message.Message):
     __slots__ = ("path", "chosen", "reason")
@@ -200,18 +221,20 @@ class RouterStatus(_message.Message):
     def __init__(self, name: _Optional[str] = ..., stale: _Optional[bool] = ..., address: _Optional[str] = ..., msd: _Optional[int] = ..., compresses: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("interface", "neighbor", "area", "cost", "delay_us")
+    __slots__ = ("interface", "neighbor", "area", "cost", "delay_us", "measured_since_ns")
     INTERFACE_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOR_FIELD_NUMBER: _ClassVar[int]
     AREA_FIELD_NUMBER: _ClassVar[int]
     COST_FIELD_NUMBER: _ClassVar[int]
     DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    MEASURED_SINCE_NS_FIELD_NUMBER: _ClassVar[int]
     interface: str
     neighbor: str
     area: int
     cost: int
     delay_us: int
-    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., delay_us: _Optional[int] = ...) -> None: ...
+    measured_since_ns: int
+    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ...) -> None: ...
 
 class WatchEventsRequest(_message.Message):
     __slots__ = ()

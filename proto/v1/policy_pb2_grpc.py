@@ -45,6 +45,21 @@ class PolicyServiceStub:
                 request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
                 response_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Changes.FromString,
                 _registered_method=True)
+        self.PinPolicies = channel.unary_unary(
+                '/pace6.v1.PolicyService/PinPolicies',
+                request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
+                response_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Changes.FromString,
+                _registered_method=True)
+        self.UnpinPolicies = channel.unary_unary(
+                '/pace6.v1.PolicyService/UnpinPolicies',
+                request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
+                response_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Changes.FromString,
+                _registered_method=True)
+        self.WaitForPolicies = channel.unary_unary(
+                '/pace6.v1.PolicyService/WaitForPolicies',
+                request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.WaitForPoliciesRequest.SerializeToString,
+                response_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.WaitForPoliciesResponse.FromString,
+                _registered_method=True)
         self.ListPolicies = channel.unary_stream(
                 '/pace6.v1.PolicyService/ListPolicies',
                 request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
@@ -85,6 +100,29 @@ class PolicyServiceServicer:
 
     def RemovePolicies(self, request, context):
         """Like ApplyPolicies. An unknown name is NOT_FOUND, here and below.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PinPolicies(self, request, context):
+        """Keeps each policy on the list that it has now, whatever the network does, until it is unpinned
+        or removed. A pin survives a restart. ApplyPolicies refuses to change a pinned policy.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UnpinPolicies(self, request, context):
+        """Each policy gets the best list at once.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WaitForPolicies(self, request, context):
+        """Returns once every report and change so far has been acted on, and the head-ends have
+        confirmed their routes. It does not wait for a hold time to pass.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -135,6 +173,21 @@ def add_PolicyServiceServicer_to_server(servicer, server):
                     servicer.RemovePolicies,
                     request_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.FromString,
                     response_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Changes.SerializeToString,
+            ),
+            'PinPolicies': grpc.unary_unary_rpc_method_handler(
+                    servicer.PinPolicies,
+                    request_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.FromString,
+                    response_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Changes.SerializeToString,
+            ),
+            'UnpinPolicies': grpc.unary_unary_rpc_method_handler(
+                    servicer.UnpinPolicies,
+                    request_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.FromString,
+                    response_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Changes.SerializeToString,
+            ),
+            'WaitForPolicies': grpc.unary_unary_rpc_method_handler(
+                    servicer.WaitForPolicies,
+                    request_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.WaitForPoliciesRequest.FromString,
+                    response_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.WaitForPoliciesResponse.SerializeToString,
             ),
             'ListPolicies': grpc.unary_stream_rpc_method_handler(
                     servicer.ListPolicies,
@@ -217,6 +270,87 @@ class PolicyService:
             '/pace6.v1.PolicyService/RemovePolicies',
             pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
             pace6_dot_proto_dot_v1_dot_policy__pb2.Changes.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PinPolicies(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pace6.v1.PolicyService/PinPolicies',
+            pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
+            pace6_dot_proto_dot_v1_dot_policy__pb2.Changes.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UnpinPolicies(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pace6.v1.PolicyService/UnpinPolicies',
+            pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
+            pace6_dot_proto_dot_v1_dot_policy__pb2.Changes.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WaitForPolicies(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pace6.v1.PolicyService/WaitForPolicies',
+            pace6_dot_proto_dot_v1_dot_policy__pb2.WaitForPoliciesRequest.SerializeToString,
+            pace6_dot_proto_dot_v1_dot_policy__pb2.WaitForPoliciesResponse.FromString,
             options,
             channel_credentials,
             insecure,

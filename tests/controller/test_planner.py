@@ -7,8 +7,7 @@ from lists import link
 from reference import Ospf, random_topology
 from reports import link_state, reports
 
-from pace6.controller.candidate_path import Chooser
-from pace6.controller.lsdb import damp
+from pace6.controller.candidate_path import PathSelector
 from pace6.controller.planner import Planner
 from pace6.policy import Policy
 from pace6.topologies import Topology
@@ -28,7 +27,7 @@ def replay(planner, now, states=None):
         planner.set_link_state(link_state(states))
     moves = []
     while planner.seconds_to_next_step(now) == 0:
-        moves += [(o.cause, o.choice and o.choice.path.cost) for o in planner.step(now)]
+        moves += [(o.cause, o.candidate and o.candidate.path.cost) for o in planner.step(now)]
     return moves
 
 
@@ -42,7 +41,7 @@ def planner():
 
 def test_a_broken_bound_acts_at_once_and_a_cheaper_list_waits(planner):
     assert replay(planner, 1, triangle(5400)) == []
-    assert planner.choices["voice"].path.delay_us == 8000
+    assert planner.candidates["voice"].path.delay_us == 8000
     assert replay(planner, 2, triangle(5401)) == [("its list broke a bound", 10)]
     assert replay(planner, 3, triangle()) == []
     assert planner.seconds_to_next_step(4) == HOLD - 1
@@ -80,7 +79,7 @@ def test_a_new_locator_changes_the_sids_at_once(planner):
     states = triangle()
     states[2].decap_sid = "fd06:0:9:e001::"
     assert replay(planner, 1, states) == [("a router on its list has other SIDs", 4)]
-    assert planner.choices["voice"].sids == ("fd06:0:9:e001::",)
+    assert planner.candidates["voice"].sids == ("fd06:0:9:e001::",)
 
 
 @pytest.mark.parametrize(
@@ -117,14 +116,14 @@ def test_lists_stay_true_and_within_bounds_and_end_up_the_cheapest(seed):
                 )
         replay(planner, now, states)
         current = link_state(states)
-        ospf, anew = Ospf(current.topology, home), Chooser(current)
+        ospf, anew = Ospf(current.topology, home), PathSelector(current)
         best = {policy: anew.choose([policy])[0] for policy in policies}
         for policy in policies:
-            choice = planner.choices[policy.name]
+            choice = planner.candidates[policy.name]
             assert (choice is None) == (best[policy] is None)
             if choice:
                 assert choice.path.delay_us <= policy.max_delay_us
-                for segment, (*_, sid) in zip(choice.path.segments, choice.legs, strict=True):
+                for segment, (*_, sid) in zip(choice.path.segments, choice.keys, strict=True):
                     if sid:
                         _, way = current.follow(segment.source, sid)
                         weights = way.delay_us, way.cost
@@ -133,10 +132,34 @@ def test_lists_stay_true_and_within_bounds_and_end_up_the_cheapest(seed):
                     assert (segment.delay_us, segment.cost) == weights
     replay(planner, 8 + HOLD)
     for policy, choice in best.items():
-        assert not choice or planner.choices[policy.name].path.cost == choice.path.cost
+        assert not choice or planner.candidates[policy.name].path.cost == choice.path.cost
 
 
-def test_noise_is_no_news_and_drift_cannot_creep():
-    known = damp(None, triangle()[0], 50)
-    assert [damp(known, triangle(us)[0], 50) for us in (4050, 4120, 4150)] == [None] * 3
-    assert damp(known, triangle(4151)[0], 50).adjacencies[0].delay_us == 4151
+def test_a_pinned_list_is_weighed_anew_and_never_replaced(planner):
+    def pinned_delay(states):
+        (outcome,) = planner.set_link_state(link_state(states))
+        assert (outcome.candidate.sids, outcome.cause) == (pin.sids, "")
+        assert replay(planner, 99) == []
+        return outcome.candidate.delay_us
+
+    pin = planner.candidates["voice"]
+    planner.set_policies({"voice": VOICE}, {"voice": pin})
+    assert pinned_delay(triangle(9000)) == 11_600
+    cut, renumbered = triangle(), triangle()
+    del cut[2].adjacencies[:]
+    renumbered[2].decap_sid = "fd06:0:9:e001::"
+    assert [pinned_delay(states) for states in (cut, triangle(), renumbered)] == [None, 6700, None]
+    assert pinned_delay(triangle(9000)) == 11_600
+    planner.set_policies({"voice": VOICE})
+    assert replay(planner, 99) == [("it was unpinned", 10)]
+
+
+def test_a_link_state_counts_as_reviewed_only_once_every_head_end_has_been(planner):
+    planner.set_policies({end: Policy(end, end, "A", 9000) for end in "BC"})
+    replay(planner, 0)
+    planner.set_link_state(link_state(triangle(4000)))
+    planner.set_link_state(link_state(triangle(3900)))
+    while planner.seconds_to_next_step(1) == 0:
+        assert planner.reviewed_version == 1
+        planner.step(1)
+    assert planner.reviewed_version == 3

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import grpc
 import pytest
-from agents import ScriptedAgent, eventually
+from agents import ScriptedAgent, attached, eventually
 from command import pace6
 from lists import link
 from reports import reports
@@ -41,7 +41,10 @@ def site(tmp_path_factory):
         f"database: db\nsocket: ./sock\ncredentials: ours/controller.pem\nstale_after: 100s\n"
         f"listen: {address}\nmetrics: 127.0.0.1:{metrics_port}"
     )
-    with Controller(*read_controller_file(folder / "controller.yaml")) as controller:
+    with (
+        Controller(*read_controller_file(folder / "controller.yaml")),
+        Client(folder / "sock") as client,
+    ):
         yield SimpleNamespace(**locals())
 
 
@@ -93,6 +96,9 @@ def test_an_agent_can_neither_change_nor_read_policies(site):
             lambda: client.apply([policy], allow_unknown_routers=True),
             lambda: client.remove("p"),
             lambda: client.explain("p"),
+            lambda: client.pin("p"),
+            lambda: client.unpin("p"),
+            client.wait,
             lambda: next(client.events()),
             *(client.policies, client.verify, client.routers),
         ):
@@ -113,11 +119,11 @@ def scrape(site, file):
 
 
 def test_the_right_certificates_install_a_policy_and_read_metrics(site):
-    eventually(lambda: not site.controller.link_state().routers)
+    eventually(lambda: not attached(site.client))
     (odd_file,) = site.folder.glob("ours/router-Z*")
     with channel_of(site, odd_file) as first, channel_of(site, "ours/router-B.pem") as second:
         agents = [ScriptedAgent(*pair) for pair in zip((first, second), STATES, strict=True)]
-        eventually(lambda: len(site.controller.link_state().routers) == 2)
+        eventually(lambda: len(attached(site.client)) == 2)
         flags = ("--controller", site.address, "--credentials", site.folder / "ours/operator-B.pem")
         policy = ("--from", ODD, "--to", "B", "--max-delay", "1ms", "--prefix", "::/0")
         assert pace6("policy", "add", 'a "b"', *policy, *flags).status == 0

@@ -10,15 +10,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from agents import eventually
+from agents import attached, eventually
 from command import COMMAND
+from release import Release
 
 from pace6.controller.client import Client, ControllerError, Policy
 from pace6.emulation.experiment.schema import read_experiment
+from pace6.emulation.experiment.trace import Trace
 from pace6.emulation.host.machine import Backend
 from pace6.emulation.lab import addressing
 from pace6.emulation.lab.conditions import Conditions
 from pace6.emulation.lab.lab import Lab
+from pace6.emulation.lab.verification import probe
 from pace6.emulation.results.directory import append_packets
 
 pytestmark = pytest.mark.lab
@@ -66,16 +69,16 @@ class Network:
         self.until(lambda: self.client.verify("voice")[0].verdict == "met")
         (check,) = self.client.verify("voice")
         assert (check.verdict, check.cost, check.clock) == ("met", cost, "shared")
-        steered = self.lab._probe(A, D, self.lab.addresses["voice"])
+        steered = probe(self.lab, "A", "D", self.lab.addresses["voice"])
         assert steered.received == steered.sent
         for measured in (check.measured, steered):
             assert -150 <= measured.max_us - check.predicted_delay_us <= 100
 
     def change(self, link, **fields):
-        self.lab.change(self.lab.conditions.with_links([link], **fields))
+        self.lab.set_conditions(self.lab.conditions.with_links([link], **fields))
 
     def run(self, node, command):
-        status, output = self.lab.connection.call("execute", node=node, command=command.split())
+        status, output = self.lab.worker.execute(node, command.split())
         assert status == 0, output
         return output
 
@@ -97,21 +100,27 @@ class Network:
     @contextmanager
     def losing_no_packet(self):
         traces = []
-        self.lab.start_stream()
+        self.lab.worker.start_stream([(f"h{A}", f"h{D}", self.lab.addresses["voice"])])
         self.lab.wait(200_000)
         yield traces
         self.lab.wait(200_000)
-        traces += self.lab.finish_stream()
+        traces += map(Trace.from_samples, self.lab.worker.finish_stream(2))
         assert len(traces[0].points) >= 40
         assert traces[0].lost == 0
 
 
 @pytest.fixture(scope="module")
-def running(tmp_path_factory):
+def release(tmp_path_factory):
+    return Release(tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory, release):
+    """The release is unpacked first, since the guest keeps what it has seen of our folders."""
     experiment = read_experiment(Path(__file__).with_name("square.yaml"))
     folder = tmp_path_factory.mktemp("loop")
     socket = folder / "c.sock"
-    with Lab(experiment.topology, experiment.policies, Backend.QEMU, socket=socket) as lab:
+    with Lab(experiment, Backend.QEMU, socket=socket) as lab:
         lab.controller.__exit__()
         network = Network(lab, folder)
         # One has the agent's own metric, and a prefix that a policy will ask for.
@@ -131,7 +140,7 @@ def network(running):
     running.client.apply([running.voice], prune=True)
     running.wait_for_cost(4)
     yield running
-    running.lab.change(Conditions.at_start(running.lab.topology))
+    running.lab.set_conditions(Conditions.at_start(running.lab.topology))
     foreign = json.loads(running.run("r0", "ip -j -6 route show dev lan proto boot"))
     assert [route["dst"] for route in foreign] == list(FOREIGN)
 
@@ -193,14 +202,14 @@ def test_a_restarted_agent_loses_no_packet_and_mends_what_changed_meanwhile(netw
     gone, edited = (Policy(n, "A", "D", 2000, (f"fd06:8:{n}::/64",)) for n in "12")
     network.client.apply([gone, edited])
     with network.losing_no_packet():
-        network.lab.connection.call("stop_agent", router=A)
+        network.lab.worker.stop_agent(A)
         network.until(lambda: {s.state for s in network.client.policies()} == {"stale"})
         assert [r.name for r in network.client.routers() if r.stale] == ["A"]
         assert network.client.verify("voice")[0].verdict == "unknown"
         network.client.remove(gone.name)
         encap = "encap seg6 mode encap segs fd06:0:2:e001:: dev sids"
         network.run("r0", f"ip route replace fd06:8:2::/64 {encap} proto 166 metric 10")
-        network.lab.connection.call("start_agent", router=A)
+        network.lab.worker.start_agent(A)
         network.until(lambda: {s.state for s in network.client.policies()} == {"installed"})
     assert network.routes() == network.intended()
     assert len(network.routes()) == 2
@@ -227,18 +236,18 @@ def test_an_infeasible_policy_drops_or_follows_the_igp_as_it_was_told(network):
     for fallback, received in (("drop", 0), ("igp", 64)):
         network.client.apply([replace(network.voice, max_delay_us=10, fallback=fallback)])
         network.until(lambda: network.client.policies()[0].state == "infeasible")
-        measured = network.lab._probe(A, D, address)
+        measured = probe(network.lab, "A", "D", address)
         assert measured.received == received
     assert measured.min_us >= 8000
 
 
 def decoded(network, folder, send, display_filter, *fields):
     """For each link that carried them, the distinct values that tshark finds in the packets."""
-    call = network.lab.connection.call
-    call("start_capture")
+    worker = network.lab.worker
+    worker.start_capture()
     send()
-    append_packets(folder, (addressing.Packet(*packet) for packet in call("drain_capture")))
-    call("finish_capture")
+    append_packets(folder, worker.drain_capture())
+    worker.finish_capture()
     flags = ["-Y", display_filter, "-T", "fields", *(f"-e{field}" for field in fields)]
     outputs = {
         file.stem: subprocess.check_output(["tshark", "-nr", file, *flags], text=True)
@@ -283,14 +292,55 @@ def test_a_compressed_reduced_list_passes_with_no_routing_header(
     assert container.startswith("fd06:0:4:") and ":3:e001:" in container
     address = network.lab.addresses["voice"]
 
-    def probe():
-        network.lab._probe(A, D, address)
+    def send():
+        probe(network.lab, "A", "D", address)
 
-    found = decoded(network, tmp_path, probe, f"ipv6.dst == {address}", "ipv6.dst", "ipv6.nxt")
+    found = decoded(network, tmp_path, send, f"ipv6.dst == {address}", "ipv6.dst", "ipv6.nxt")
     assert found == {
         "link2": {f"{container},{address}\t41,17"},
         last_link: {f"fd06:0:3:e001::,{address}\t41,17"},
     }
+
+
+RELEASED_AGENT = """
+from ipaddress import IPv6Network
+from pathlib import Path
+from pace6.srv6.agent import Agent
+from pace6.srv6.config import AgentConfig
+from pace6.srv6.sids import Locator
+name, locator, ospf = sys.argv[1], Locator(IPv6Network(sys.argv[2])), Path(sys.argv[3])
+controller = Path("/run/controller.sock")
+Agent(AgentConfig(name, locator, 10, "sids", ospf, controller, shared_clock=True)).run()
+"""
+
+
+def test_released_agents_work_beside_todays_and_an_upgrade_loses_no_packet(network, release):
+    """The head-end and the waypoint run the release. The endpoint does not."""
+    worker, programs = network.lab.worker, []
+
+    def links_of_attached():
+        return [len(router.links) for router in network.client.routers() if not router.stale]
+
+    try:
+        for name, router in (("A", A), ("C", C)):
+            worker.stop_agent(router)
+            facts = name, str(addressing.locator(router)), f"/run/frr/r{router}/ospf6d.vty"
+            command = [*release.python(RELEASED_AGENT), *facts]
+            network.until(lambda n=name: n not in attached(network.client))
+            programs.append(worker.start_program(f"r{router}", command, None, "/"))
+        network.until(lambda: links_of_attached() == [3, 2, 3, 4])
+        network.assert_met_at(4)
+        network.change(A_C, delays_us=(6000, 6000))
+        network.assert_met_at(10)
+    finally:
+        with network.losing_no_packet():
+            for program in programs:
+                worker.end_program(program)
+            network.until(lambda: attached(network.client) == ["B", "D"])
+            for router in (A, C):
+                worker.start_agent(router)
+            network.until(lambda: links_of_attached() == [3, 2, 3, 4])
+    network.assert_met_at(10)
 
 
 def test_sigterm_stops_the_controller_cleanly_and_routes_stay(network):

@@ -2,6 +2,8 @@ import pytest
 
 from pace6.emulation.experiment.schema import Verify, Wait, read_experiment
 from pace6.emulation.lab.conditions import Conditions
+from pace6.emulation.lab.lab import EXPERIMENT_SETTINGS
+from pace6.policy_file import read_policies
 from pace6.topologies import InputError
 
 LINKS = """\
@@ -68,6 +70,23 @@ def test_a_link_is_live_while_it_and_both_its_routers_are_up(tmp_path, changes, 
     assert list(after(tmp_path, *changes).live) == live
 
 
+def test_an_experiment_takes_every_policy_that_a_controller_does(tmp_path):
+    text = (
+        "policies: [{name: p, from: A, to: C, max_delay: 8ms, prefixes: [10.0.0.0/8], color: 2, "
+        "max_cost: 9, max_segments: 3, minimize: delay, margin: 1ms, fallback: drop, "
+        "compress: true, reduced: true}]"
+    )
+    (file := tmp_path / "policies.yaml").write_text(text)
+    assert list(read(tmp_path, LINKS + text).policies) == read_policies(file)
+
+
+def test_a_file_sets_the_controller_and_by_default_holds_no_policy_back(tmp_path):
+    assert read(tmp_path, LINKS).controller.over(EXPERIMENT_SETTINGS).hold_seconds == 0
+    given = read(tmp_path, LINKS + "controller: {hold_time: 2.5s, noise: 0us}").controller
+    settings = given.over(EXPERIMENT_SETTINGS)
+    assert (settings.hold_seconds, settings.noise_us, settings.probe_seconds) == (2.5, 0, 0)
+
+
 def test_the_default_is_one_verify(tmp_path):
     assert read(tmp_path, LINKS).steps == (Verify(),)
 
@@ -83,6 +102,11 @@ def test_the_default_is_one_verify(tmp_path):
         ("policies: [{name: p, from: A, to: B, max_delay: 8}]", "max_delay: '8' is not a duration"),
         ("policies: [{name: p, form: A, to: B, max_delay: 1ms}]", "policies[0].form: unknown key"),
         ("policies: [&p {name: p, from: A, to: B, max_delay: 1ms}, *p]", "a second policy"),
+        ("policies: [{name: p, from: A, to: B, max_delay: 1ms, margin: 2ms}]", "margin is above"),
+        ("controller: {hold: 1s}", "controller.hold: unknown key"),
+        ("controller: {database: db}", "controller.database: unknown key"),
+        ("controller: {stale_after: 1s}", "controller.stale_after: must be at least 2s"),
+        ("steps: [verify: {expect: unknown}]", "infeasible, not 'unknown'"),
         ("steps: [verify, wait]", "steps[1]: expected `verify`, or one of"),
         ("steps: [verify, {}]", "steps[1]: expected `verify`, or one of"),
         ("steps: [verify, link_down: [A, C]]", "no link between 'A' and 'C'"),

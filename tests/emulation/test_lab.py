@@ -1,10 +1,12 @@
-"""One lab on a real SRv6 kernel, with FRR, shared by all of these tests."""
+"""The core of the lab on a real SRv6 kernel. The tests share one boot for each FRR."""
 
 import json
 import sys
 from collections import defaultdict
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from command import COMMAND
@@ -12,9 +14,11 @@ from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 
 from pace6.checks import Measured
+from pace6.emulation.host.frr import FrrVersion, frr_release
 from pace6.emulation.lab import addressing
 from pace6.emulation.lab.convergence import ospf_next_hops
-from pace6.emulation.lab.lab import PROBES
+from pace6.emulation.lab.verification import PROBES
+from pace6.emulation.testbed import boot
 
 pytestmark = pytest.mark.lab
 
@@ -28,59 +32,49 @@ EXPECTED = {
 }
 
 
-@pytest.fixture
-def testbed(pace6_lab):
-    return pace6_lab("network.yaml", backend="qemu")
+@pytest.fixture(scope="module", params=FrrVersion, ids="frr-{}".format)
+def booted(request):
+    with boot(Path(__file__).with_name("network.yaml"), "qemu", "frr", request.param) as lab:
+        assert frr_release(request.param) in execute(
+            lab, "A", "vtysh", "-N", "r0", "-c", "show ver"
+        )
+        yield lab
 
 
 @pytest.fixture
-def lab(testbed):
-    return testbed._lab
+def lab(booted):
+    yield booted
+    booted.reset()
 
 
-@pytest.fixture
-def decisions(lab):
-    deployed = {decision.policy.name: decision for decision in lab.deploy()}
-    lab.controller.pause()
-    return deployed
+def execute(lab, router, *command, host=False):
+    done = lab.execute(router, *command, host=host)
+    assert done.returncode == 0, done.stdout
+    return done.stdout
 
 
-def router(lab, name):
-    return addressing.router_node(lab.topology.index(name))
-
-
-def host(lab, name):
-    return addressing.host_node(lab.topology.index(name))
-
-
-def address(decision):
-    return decision.policy.prefixes[-1].removesuffix("/128")
-
-
-def execute(lab, node, *command):
-    status, output = lab.connection.call("execute", node=node, command=command)
-    assert status == 0, output
-    return output
+def check_of(lab, name):
+    """As in `verify`, with no time spent on the other policies."""
+    with patch.object(lab, "policies", [p for p in lab.policies if p.name == name]):
+        return lab.verify()[name]
 
 
 def probe_through_a(lab, source, target, to):
-    arguments = {"source": source, "head_end": router(lab, "A"), "target": target, "address": to}
-    return Measured.from_probes(
-        lab.connection.call("probe", **arguments, count=PROBES, timeout_seconds=1)
-    )
+    return Measured.from_probes(lab.worker.probe(source, lab.node("A"), target, to, PROBES, 1))
 
 
 @contextmanager
 def captured(lab, destination):
     """Yields the encapsulated packets to `destination`, by (link, sender), once the block ends."""
     packets = defaultdict(list)
-    lab.connection.call("start_capture")
+    lab.worker.start_capture()
     yield packets
-    for link, sender, data in lab.connection.call("finish_capture"):
+    for link, sender, data, *_ in lab.worker.drain_capture():
         packet = IPv6(bytes.fromhex(data))
         inner = packet.getlayer(IPv6, 2)
         if IPv6ExtHdrSegmentRouting in packet and inner.dst == destination:
             packets[link, lab.topology.routers[sender]].append(packet)
+    lab.worker.finish_capture()
 
 
 def test_each_direction_of_each_link_is_measured_within_50_us(lab):
@@ -90,23 +84,26 @@ def test_each_direction_of_each_link_is_measured_within_50_us(lab):
 
 
 def test_agents_report_the_costs_and_areas_that_frr_runs_with(lab):
-    def directions(topology):
-        return sorted(
-            (link.ends[side], link.ends[1 - side], link.costs[side], link.area)
-            for link in topology.links
-            for side in (0, 1)
-        )
-
-    assert directions(lab.controller.link_state().topology) == directions(lab.topology)
+    reported = [
+        (router.name, link.neighbor, link.cost, link.area)
+        for router in lab.client.routers()
+        for link in router.links
+    ]
+    assert sorted(reported) == sorted(
+        (link.ends[side], link.ends[1 - side], link.costs[side], link.area)
+        for link in lab.topology.links
+        for side in (0, 1)
+    )
 
 
 def assert_frr_is_within_the_static_routes(lab):
-    static = ospf_next_hops(lab.topology, lab.conditions.live)
-    for frr_table, table in zip(lab.connection.call("routes_to_locators"), static, strict=True):
-        for frr_hops, hops in zip(frr_table, table, strict=True):
+    static, names = ospf_next_hops(lab.topology, lab.conditions.live), lab.topology.routers
+    for frr_table, table in zip(lab.worker.routes_to_locators(), static, strict=True):
+        for target, frr_hops, hops in zip(names, frr_table, table, strict=True):
             # FRR 8.4 may keep a route to a router that has failed.
-            if hops:
-                assert frr_hops and set(frr_hops) <= set(hops), (frr_table, table)
+            if target not in lab.conditions.down_routers:
+                assert bool(frr_hops) == bool(hops), (frr_table, table)
+                assert set(frr_hops) <= set(hops), (frr_table, table)
 
 
 def test_frrs_next_hops_are_among_the_static_routes(lab):
@@ -114,35 +111,34 @@ def test_frrs_next_hops_are_among_the_static_routes(lab):
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_probes_carry_the_sids_cross_the_links_and_match_the_prediction(lab, decisions, name):
+def test_probes_carry_the_sids_cross_the_links_and_match_the_prediction(lab, name):
     cost, configured_us, crossings = EXPECTED[name]
-    decision = decisions[name]
-    with captured(lab, address(decision)) as packets:
-        (check,) = lab.verify([decision])
+    with captured(lab, lab.address(name)) as packets:
+        check = check_of(lab, name)
     assert set(packets) == set(crossings)
     for crossing in crossings:
         assert len({packet[UDP].underlayer.fl for packet in packets[crossing]}) >= PROBES
         for packet in packets[crossing]:
             header = packet[IPv6ExtHdrSegmentRouting]
-            assert tuple(header.addresses[::-1]) == decision.sids
+            assert header.addresses[::-1] == check.sids
             assert packet.dst == header.addresses[header.segleft]
-    assert packets[crossings[0]][0].dst == decision.sids[0]
-    assert packets[crossings[-1]][0].dst == decision.sids[-1]
-    assert (check.verdict, decision.path.cost, check.measured.received) == ("met", cost, PROBES)
+    assert packets[crossings[0]][0].dst == check.sids[0]
+    assert packets[crossings[-1]][0].dst == check.sids[-1]
+    assert (check.verdict, check.cost, check.measured.received) == ("met", cost, PROBES)
     assert configured_us <= check.measured.min_us
-    assert decision.path.delay_us - 150 <= check.measured.min_us
-    assert check.measured.max_us <= decision.path.delay_us + 100
+    assert check.predicted_delay_us - 150 <= check.measured.min_us
+    assert check.measured.max_us <= check.predicted_delay_us + 100
 
 
-def test_the_lists_start_and_end_with_adjacencies(decisions):
-    assert decisions["first-adjacency"].path.segments[0].link is not None
-    assert decisions["last-adjacency"].path.segments[-1].link is not None
+def test_the_lists_start_and_end_with_adjacencies(lab):
+    first, last = lab.client.policies("first-adjacency", "last-adjacency")
+    assert first.path.segments[0].type == last.path.segments[-1].type == "adjacency"
 
 
-def test_a_first_adjacency_carries_the_routers_own_packets(lab, decisions):
-    decision = decisions["first-adjacency"]
-    with captured(lab, address(decision)) as packets:
-        measured = probe_through_a(lab, router(lab, "A"), host(lab, "F"), address(decision))
+def test_a_first_adjacency_carries_the_routers_own_packets(lab):
+    to = lab.address("first-adjacency")
+    with captured(lab, to) as packets:
+        measured = probe_through_a(lab, lab.node("A"), lab.node("F", host=True), to)
     assert set(packets) == set(EXPECTED["first-adjacency"][2])
     assert measured.received == PROBES
     assert 2200 <= measured.min_us <= measured.max_us <= 2400
@@ -150,8 +146,9 @@ def test_a_first_adjacency_carries_the_routers_own_packets(lab, decisions):
 
 def test_a_policy_delivers_to_the_endpoints_own_address(lab):
     own = addressing.router_address(lab.topology.index("D"))
-    lab.controller.deploy([replace(lab.policies[1], prefixes=(f"{own}/128",))])
-    measured = probe_through_a(lab, host(lab, "A"), router(lab, "D"), own)
+    lab.client.apply([replace(lab.policies[1], prefixes=(f"{own}/128",))])
+    lab.client.wait()
+    measured = probe_through_a(lab, lab.node("A", host=True), lab.node("D"), own)
     assert measured.received == PROBES
     assert 1300 <= measured.min_us <= measured.max_us <= 1500
 
@@ -159,24 +156,22 @@ def test_a_policy_delivers_to_the_endpoints_own_address(lab):
 @pytest.mark.parametrize(
     ("name", "fast_us", "slow_us"), [("ecmp", 2900, 5400), ("ecmp-at-head-end", 3000, 4500)]
 )
-def test_probes_take_every_ecmp_branch_and_the_worst_is_predicted(
-    lab, decisions, name, fast_us, slow_us
-):
-    (check,) = lab.verify([decisions[name]])
-    assert len(check.decision.sids) == 1
-    assert slow_us <= check.decision.path.delay_us <= slow_us + 150
-    for measured in (check.igp_measured, check.measured):
+def test_probes_take_every_ecmp_branch_and_the_worst_is_predicted(lab, name, fast_us, slow_us):
+    check = check_of(lab, name)
+    assert len(check.sids) == 1
+    assert slow_us <= check.predicted_delay_us <= slow_us + 150
+    for measured in (check.igp.measured, check.measured):
         assert fast_us <= measured.min_us <= fast_us + 100
-        assert slow_us <= measured.max_us <= check.decision.path.delay_us + 100
+        assert slow_us <= measured.max_us <= check.predicted_delay_us + 100
 
 
-def test_an_impossible_bound_gets_no_route_and_the_lowest_delay(lab, decisions):
-    (check,) = lab.verify([decisions["impossible"]])
+def test_an_impossible_bound_gets_no_route_and_the_lowest_delay(lab):
+    check = check_of(lab, "impossible")
     assert check.verdict == "infeasible"
-    assert 1000 <= check.decision.lowest_delay_us <= 1050
-    routes = execute(lab, router(lab, "A"), "ip", "-6", "route", "show", "proto", "166")
-    assert address(decisions["last-adjacency"]) in routes
-    assert address(check.decision) not in routes
+    assert 1000 <= check.lowest_delay_us <= 1050
+    routes = execute(lab, "A", "ip", "-6", "route", "show", "proto", "166")
+    assert lab.address("last-adjacency") in routes
+    assert lab.address("impossible") not in routes
 
 
 TRANSFER = """
@@ -191,10 +186,10 @@ sys.exit(server.accept()[0].makefile("rb").read() != data)
 """
 
 
-def test_a_full_size_tcp_transfer_passes_through_a_policy(lab, decisions):
-    to = address(decisions["across"])
+def test_a_full_size_tcp_transfer_passes_through_a_policy(lab):
+    to = lab.address("across")
     with captured(lab, to) as packets:
-        execute(lab, host(lab, WEST), sys.executable, "-Pc", TRANSFER, host(lab, "F"), to)
+        execute(lab, WEST, sys.executable, "-Pc", TRANSFER, lab.node("F", host=True), to, host=True)
     assert set(packets) == set(EXPECTED["across"][2])
     sizes = [40 + packet.getlayer(IPv6, 2).plen for packet in packets[3, "C"]]
     assert max(sizes) == 1500
@@ -202,32 +197,33 @@ def test_a_full_size_tcp_transfer_passes_through_a_policy(lab, decisions):
 
 
 def test_the_guest_has_no_way_out_and_nothing_listens_on_tcp(lab):
-    links = json.loads(execute(lab, router(lab, "A"), "ip", "-d", "-j", "link"))
+    links = json.loads(execute(lab, "A", "ip", "-d", "-j", "link"))
     kinds = {link.get("linkinfo", {}).get("info_kind", link["ifname"]) for link in links}
     assert kinds == {"lo", "veth", "dummy"}
-    assert execute(lab, router(lab, "A"), "ss", "-Hltn") == ""
-    assert execute(lab, router(lab, "A"), "stat", "-c%a %U", "/run/controller.sock") == "600 root\n"
+    assert execute(lab, "A", "ss", "-Hltn") == ""
+    assert execute(lab, "A", "stat", "-c%a %U", "/run/controller.sock") == "600 root\n"
 
 
-def test_a_link_slowed_behind_the_controllers_back_is_violated(testbed):
-    before = testbed.verify()["last-adjacency"]
-    impacts = testbed.change("set_delay: {ends: [A, C], delay: 1.4ms, reroute: false}")
-    after = testbed.verify()["last-adjacency"]
+def test_a_link_slowed_with_no_rerouting_is_violated(lab):
+    before = lab.verify()["last-adjacency"]
+    impacts = lab.change("set_delay: {ends: [A, C], delay: 1.4ms, reroute: false}")
+    after = lab.verify()["last-adjacency"]
     assert (before.verdict, after.verdict) == ("met", "violated")
-    assert after.predicted_delay_us == before.predicted_delay_us < 1500
+    assert (after.sids, before.predicted_delay_us < 1500) == (before.sids, True)
+    assert 1700 <= after.predicted_delay_us <= 1750
     assert 1700 <= after.measured.min_us <= after.measured.max_us <= 1800
     impact = impacts["last-adjacency"]
     assert (impact.recovered, impact.lost) == (False, 0)
     assert impact.out_of_bound_us > 0.9 * impact.sent * impact.interval_us
 
 
-def test_frr_follows_a_new_cost_and_a_router_that_fails(testbed, lab):
-    testbed.change("set_cost: {ends: [A, C], cost: 4}")
-    assert testbed.verify()["last-adjacency"].cost == 7
+def test_frr_follows_a_new_cost_and_a_router_that_fails(lab):
+    lab.change("set_cost: {ends: [A, C], cost: 4}")
+    assert lab.verify()["last-adjacency"].cost == 7
     assert_frr_is_within_the_static_routes(lab)
-    impact = testbed.change("router_down: C")["last-adjacency"]
+    impact = lab.change("router_down: C")["last-adjacency"]
     assert impact.lost > 0 and impact.recovered
-    checks = testbed.verify()
+    checks = lab.verify()
     assert (checks["last-adjacency"].verdict, checks["last-adjacency"].cost) == ("met", 10)
     assert (checks["ecmp-at-head-end"].verdict, checks["ecmp-at-head-end"].igp) == (
         "infeasible",
@@ -236,35 +232,32 @@ def test_frr_follows_a_new_cost_and_a_router_that_fails(testbed, lab):
     assert_frr_is_within_the_static_routes(lab)
 
 
-def test_a_link_cut_behind_the_controllers_back_fails_the_check(lab, decisions):
-    lab.change(lab.conditions.with_links([5], up=False))
-    try:
-        lab.settle()
-        (check,) = lab.verify([decisions["last-adjacency"]])
-    finally:
-        lab.change(lab.conditions.with_links([5], up=True))
-        lab.settle()
-    # End.X looks its next hop up, so a route that FRR has kept to the dead link makes a detour.
-    assert (check.verdict, check.measured.received) in (("lost", 0), ("violated", 64))
+def test_a_pinned_list_whose_link_is_cut_is_lost(lab):
+    lab.client.pin("last-adjacency")
+    lab.set_conditions(lab.conditions.with_links([5], up=False))
+    lab.settle()
+    check = check_of(lab, "last-adjacency")
+    assert (check.verdict, check.measured.received, check.predicted_delay_us) == ("lost", 0, None)
+    lab.set_conditions(lab.conditions.with_links([5], up=True))
+    lab.settle()
     # The link comes back with the SID that it had.
-    assert lab.verify([decisions["last-adjacency"]])[0].verdict == "met"
+    assert check_of(lab, "last-adjacency").verdict == "met"
 
 
+@pytest.mark.parametrize("booted", [FrrVersion.TEN], indirect=True, ids="frr-{}".format)
 def test_the_lab_runs_directly_on_a_kernel_with_srv6(lab):
     """The guest is such a kernel. Nothing of the inner lab may outlive it, or harm the outer."""
 
     def inventory():
         script = "cat /proc/[0-9]*/comm; ip -br link; ls /run/netns /run/frr"
-        return execute(lab, router(lab, "F"), "sh", "-c", script)
+        return execute(lab, "F", "sh", "-c", script)
 
     file = "/run/pair.yaml"
-    execute(lab, "r0", "sh", "-c", f"echo 'links: [{{ends: [P, Q], delay: 3ms, cost: 1}}]' >{file}")
+    execute(lab, "A", "sh", "-c", f"echo 'links: [{{ends: [P, Q], delay: 3ms, cost: 1}}]' >{file}")
     before = inventory()
     flags = ("--from", "P", "--to", "Q", "--max-delay", "4ms", "--json")
     # Compiling the kernels would take the emulated CPU many minutes.
-    output = execute(
-        lab, router(lab, "F"), "env", "NUMBA_DISABLE_JIT=1", *COMMAND, "run", file, *flags
-    )
+    output = execute(lab, "F", "env", "NUMBA_DISABLE_JIT=1", *COMMAND, "run", file, *flags)
     results = json.loads(output.splitlines()[-1])
     assert (results["backend"], results["checks"][0]["verdict"]) == ("direct", "met")
     assert results["checks"][0]["measured"]["min_us"] >= 3000

@@ -11,7 +11,6 @@ from command import pace6
 from pace6.emulation.results.directory import RunDirectory, append_samples
 from pace6.emulation.results.journal import Journal, Outputs
 from pace6.errors import LabError
-from pace6.policy import Policy
 
 RECORDED = RunDirectory(Path(__file__).with_name("recorded"))
 NAMES = Path(__file__).with_name("names.yaml")
@@ -21,7 +20,7 @@ NAMES = Path(__file__).with_name("names.yaml")
 def test_a_name_stays_text_in_the_csv(tmp_path, name):
     run = RunDirectory(tmp_path)
     run.create()
-    append_samples(run.samples, 1, Policy(name, name, name, 1), "igp", [(None, 5), (7, None)])
+    append_samples(run.samples, 1, (name, name, name), "igp", [(None, 5), (7, None)])
     with run.samples.open(newline="") as file:
         first, second = csv.DictReader(file)
     for column in ("policy", "source", "destination"):

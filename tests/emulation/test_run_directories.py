@@ -16,7 +16,7 @@ from scapy.layers.inet6 import IPv6ExtHdrSegmentRouting
 from scapy.utils import rdpcap
 
 from pace6.emulation.experiment.campaign import draw_policies
-from pace6.emulation.lab.lab import PROBES
+from pace6.emulation.lab.verification import PROBES
 from pace6.topologies import read_topology
 
 pytestmark = pytest.mark.lab

@@ -1,6 +1,7 @@
 """One lab without FRR, driven as a user's tests would drive it."""
 
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -27,9 +28,8 @@ def lab(pace6_lab):
 
 
 def assert_kernels_hold_every_next_hop(lab):
-    inner = lab._lab
-    expected = ospf_next_hops(inner.topology, inner.conditions.live)
-    assert inner.connection.call("routes_to_locators") == expected
+    expected = ospf_next_hops(lab.topology, lab.conditions.live)
+    assert lab.worker.routes_to_locators() == expected
 
 
 def test_bounds_are_met_with_no_frr_and_every_equal_cost_branch_is_used(lab):
@@ -69,6 +69,13 @@ def test_jitter_spreads_the_probes_and_loss_drops_some(lab):
     check = lab.verify()[VOICE]
     assert check.verdict == "lost"
     assert 2000 <= check.measured.min_us < 2350 and 2700 < check.measured.max_us <= 3100
+
+
+def test_a_prefix_that_steers_the_hosts_own_address_leaves_the_igp_unmeasured(lab):
+    (voice, _), prefix = lab.policies, lab.status()["routers"][2]["host_prefix"]
+    lab.client.apply([replace(voice, prefixes=(*voice.prefixes, prefix))])
+    check = lab.verify()[VOICE]
+    assert (check.verdict, check.igp.cost, check.igp.measured) == ("met", 2, None)
 
 
 def test_a_failed_endpoint_stays_out_of_bound_until_it_returns(lab):

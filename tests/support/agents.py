@@ -20,6 +20,10 @@ def eventually(read, seconds=20):
     return result
 
 
+def attached(client):
+    return [router.name for router in client.routers() if not router.stale]
+
+
 def obey(request):
     return pb.RoutesResult(request_id=request.request_id, routes=request.routes)
 

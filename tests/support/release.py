@@ -1,10 +1,8 @@
 """Run a release's own code, from git's history, with this interpreter and its libraries."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 FIRST = "81908f2"
@@ -57,8 +55,8 @@ class Release:
         assert archive.returncode == 0, (
             f"git's history must reach {commit} (git fetch --unshallow): {archive.stderr.decode()}"
         )
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(package, filter="data")
+        package.mkdir(parents=True, exist_ok=True)
+        subprocess.run(["tar", "-x", "-C", package], input=archive.stdout, check=True)
         marker = package / "__init__.py"
         marker.write_text(_GUARD)
         self._preamble = _PREAMBLE.format(folder=str(self.folder), marker=str(marker))

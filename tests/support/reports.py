@@ -1,6 +1,7 @@
 """What the agents of a topology would report."""
 
-from pace6.controller.lsdb import LinkState, Report
+from pace6.controller.lsdb import LinkState
+from pace6.controller.southbound.messages import read_report
 from pace6.emulation.lab import addressing
 from pace6.proto.v1 import agent_pb2 as pb
 from pace6.srv6.sids import Locator
@@ -37,5 +38,9 @@ def reports(topology, msd=10):
     return states
 
 
+def record(state):
+    return read_report(state).record
+
+
 def link_state(states):
-    return LinkState(map(Report.of, states))
+    return LinkState(map(record, states))

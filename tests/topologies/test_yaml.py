@@ -5,9 +5,11 @@ import jsonschema
 import pytest
 import yaml
 
+from pace6.controller.config import LoopSettings
 from pace6.emulation.experiment.schema import read_experiment
+from pace6.policy_file import PolicyEntry
 from pace6.topologies import Link, Position, read_topology
-from pace6.yaml_document import Schema
+from pace6.yaml_document import schemas
 
 YAML = (
     "links:\n  - {ends: [NO, 010], delay: 4.1001ms, cost: 2, area: 0.0.0.1, reverse: {cost: 3}}\n"
@@ -91,11 +93,8 @@ def property_names(schema):
 
 def test_the_json_schema_has_the_keys_that_the_readers_have():
     jsonschema.Draft202012Validator.check_schema(SCHEMA)
-    models = [
-        m
-        for m in Schema.__subclasses__()
-        if m.__module__.split(".")[1] in ("topologies", "emulation")
-    ]
+    own = [m for m in schemas() if m.__module__.split(".")[1] in ("topologies", "emulation")]
+    models = [*own, PolicyEntry, LoopSettings]
     fields = [item for model in models for item in model.model_fields.items()]
     assert set(property_names(SCHEMA)) == {field.alias or name for name, field in fields}
 

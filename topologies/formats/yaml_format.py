@@ -30,20 +30,20 @@ _Text = Annotated[str | None, scalar(_parse_given)]
 _FAIL_FAST = fields.Field(fail_fast=True)
 
 
-class _Reverse(Schema):
+class _ReverseKeys(Schema):
     delay: _Text = None
     cost: _Text = None
 
 
-class _Link(Schema):
+class _LinkKeys(Schema):
     ends: Ends
     delay: _Text = None
     cost: _Text = None
     area: _Text = None
-    reverse: _Reverse | None = None
+    reverse: _ReverseKeys | None = None
 
 
-class _Router(Schema):
+class _RouterKeys(Schema):
     name: Name
     msd: Annotated[int | None, scalar(partial(parse_whole, least=1, most=MAX_MSD))] = None
     latitude: Annotated[float | None, scalar(partial(parse_degrees, limit=90))] = None
@@ -68,11 +68,12 @@ class TopologyFile(Schema):
     version: Annotated[int, only_version(FORMAT_VERSION)] = FORMAT_VERSION
     topology: _Text = None
     """Another file to take the links from, relative to this one."""
-    links: Annotated[list[_Link], _FAIL_FAST] | None = None
-    routers: Annotated[list[_Router], _FAIL_FAST] = []  # noqa: RUF012 (pydantic copies defaults)
-    # An experiment file is a topology file too. Its reader gives these two their meaning.
+    links: Annotated[list[_LinkKeys], _FAIL_FAST] | None = None
+    routers: Annotated[list[_RouterKeys], _FAIL_FAST] = []  # noqa: RUF012 (pydantic copies defaults)
+    # An experiment file is a topology file too. Its reader gives these three their meaning.
     policies: Any = None
     steps: Any = None
+    controller: Any = None
 
     @model_validator(mode="after")
     def _one_source_of_links(self) -> Self:
@@ -112,7 +113,7 @@ def with_routers(topology: Topology, file: TopologyFile, document: Document) -> 
 
 
 def _fields(
-    entry: _Link | _Reverse, document: Document, location: tuple[str | int, ...]
+    entry: _LinkKeys | _ReverseKeys, document: Document, location: tuple[str | int, ...]
 ) -> dict[str, Field]:
     return {
         role: Field(partial(document.error, (*location, role)), "", text)

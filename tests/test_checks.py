@@ -1,9 +1,6 @@
 import pytest
 
 from pace6.checks import Measured
-from pace6.controller.candidate_path import Decision
-from pace6.emulation.lab.lab import Check
-from pace6.policy import Policy
 
 
 @pytest.mark.parametrize(
@@ -13,12 +10,12 @@ from pace6.policy import Policy
         ([7_000_000, 8_000_001], "violated"),
         ([7_000_000, None], "lost"),
         ([None, None], "lost"),
+        ([], "lost"),
         ([9_000_000, None], "violated"),
     ],
 )
 def test_the_verdict_rests_on_the_probes(delays_ns, verdict):
-    decision = Decision(Policy("voice", "A", "B", 8000))
-    assert Check(decision, Measured.from_probes(delays_ns), None).verdict == verdict
+    assert Measured.from_probes(delays_ns).verdict(8000) == verdict
 
 
 def test_statistics_leave_out_lost_probes():

@@ -1,15 +1,17 @@
 import random
 
 import pytest
+from lists import link
 from reference import random_topology
-from reports import reports
+from reports import record, reports
 
-from pace6.controller.lsdb import LinkState, Report
+from pace6.controller.lsdb import LinkState, Lsdb
+from pace6.topologies import Topology
 
 
 def seen(link_state):
     followed = {
-        (name, adjacency.end_x_sid): link_state.follow(name, adjacency.end_x_sid)
+        (name, adjacency.ids): link_state.follow(name, adjacency.sid.end_x)
         for name, state in link_state.routers.items()
         for adjacency in state.adjacencies
     }
@@ -20,7 +22,7 @@ def seen(link_state):
 @pytest.mark.parametrize("seed", range(20))
 def test_an_update_equals_a_fresh_reading_and_leaves_the_earlier_one_alone(seed):
     rng, originals = random.Random(seed), reports(random_topology(seed, areas=seed % 3))
-    current = {state.name: Report.of(state) for state in originals}
+    current = {state.name: record(state) for state in originals}
     earlier = LinkState(current.values())
     for _ in range(30):
         original, other = rng.sample(originals, 2)
@@ -34,9 +36,24 @@ def test_an_update_equals_a_fresh_reading_and_leaves_the_earlier_one_alone(seed)
         for adjacency in state.adjacencies if change == "slow" else ():
             adjacency.delay_us += 7
         if change != "leave":
-            current[state.name] = Report.of(state)
+            current[state.name] = record(state)
         before = seen(earlier)
         updated = LinkState(current.values(), earlier)
         assert seen(updated) == seen(LinkState(current.values()))
         assert seen(earlier) == before
         earlier = updated
+
+
+def test_noise_is_no_news_and_drift_cannot_creep():
+    def router(delay_us):
+        return record(reports(Topology.from_links([link("A", "B", delay_us, 1)]))[0])
+
+    lsdb = Lsdb([router(4100)], noise_us=50)
+    assert [lsdb.update(router(us)) for us in (4050, 4120, 4150)] == [[]] * 3
+    assert (lsdb.changed, lsdb.records["A"]) == (set(), router(4100))
+    assert lsdb.update(router(4151)) == [
+        "link0 to fd06:1:1::2: 4.151 ms, cost 1 (was 4.100 ms, cost 1)"
+    ]
+    lsdb.update(router(4160))
+    lsdb.drop_damping()
+    assert (lsdb.changed, lsdb.records["A"]) == ({"A"}, router(4160))

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import grpc
 import pytest
-from agents import ScriptedAgent, eventually, obey
+from agents import ScriptedAgent, attached, eventually, obey
 from command import pace6
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
@@ -29,6 +29,7 @@ from pace6.topologies import InputError, Topology
 
 VOICE = Policy("voice", "A", "C", 8000, ("fd00::/64",))
 CHEAP, FAST = ["fd06:0:3:e001::"], ["fd06:1:3::2", "fd06:0:3:e001::"]
+QUIET = Settings(stale_seconds=120, probe_seconds=0)
 ADD_VOICE = ("policy", "add", "voice", "--from", "A", "--to", "C", "--prefix", "fd00::/64")
 
 
@@ -44,9 +45,9 @@ def serve(tmp_path_factory, monkeypatch):
 
     @contextmanager
     def serve(states=None, answer=obey, **settings):
-        settings = Settings(database=socket.with_name("pace6.db"), **settings)
+        settings = replace(QUIET, database=socket.with_name("pace6.db"), **settings)
         with (
-            Controller(socket, settings) as controller,
+            Controller(socket, settings),
             open_channel(socket) as channel,
             Client(socket) as client,
         ):
@@ -55,10 +56,8 @@ def serve(tmp_path_factory, monkeypatch):
                 for s in triangle()
                 if states is None or s.name in states
             ]
-            eventually(lambda: len(controller.link_state().routers) == len(agents))
-            yield SimpleNamespace(
-                controller=controller, channel=channel, client=client, agents=agents, socket=socket
-            )
+            eventually(lambda: len(attached(client)) == len(agents))
+            yield SimpleNamespace(channel=channel, client=client, agents=agents, socket=socket)
 
     return serve
 
@@ -66,9 +65,9 @@ def serve(tmp_path_factory, monkeypatch):
 def test_stopping_under_open_streams_prints_no_traceback(tmp_path_factory, capfd):
     for _ in range(40):
         socket = tmp_path_factory.mktemp("stop") / "sock"
-        with open_channel(socket) as channel, Controller(socket) as controller:
+        with open_channel(socket) as channel, Controller(socket), Client(socket) as client:
             agents = [ScriptedAgent(channel, state) for state in triangle()]
-            eventually(lambda: len(controller.link_state().routers) == 3)
+            eventually(lambda: len(attached(client)) == 3)
             for agent, state in zip(agents, triangle(9000), strict=True):
                 agent.report(state)
     assert "Traceback" not in capfd.readouterr().err
@@ -229,16 +228,67 @@ def test_routine_probes_catch_drift_that_damping_hid(serve):
         eventually(lambda: site.agents[0].routes == {"fd00::/64": FAST})
 
 
-def test_a_paused_controller_changes_nothing_until_the_next_deploy(serve):
+def slow_down(site, delay_us):
+    site.agents[0].report(triangle(delay_us)[0])
+    eventually(lambda: site.client.routers()[0].links[0].delay_us == delay_us)
+    site.client.wait()
+
+
+def test_wait_returns_only_once_the_routes_reflect_the_reports(serve):
+    def slowly(request):
+        time.sleep(0.05)
+        return obey(request)
+
+    with serve(answer=slowly, hold_seconds=0) as site:
+        site.client.apply([VOICE])
+        for delay_us, sids in [(9000, FAST), (4100, CHEAP)] * 3:
+            slow_down(site, delay_us)
+            (status,) = site.client.policies()
+            assert (status.state, status.path.sids) == ("installed", sids)
+        assert pace6("policy", "list", "--wait").status == 0
+
+
+def test_a_pinned_policy_keeps_its_list_through_a_restart_and_tells_the_truth(serve):
     with serve() as site:
-        assert site.controller.deploy([VOICE])[0].path.cost == 4
-        site.controller.pause()
-        site.agents[0].report(triangle(9000)[0])
-        time.sleep(0.3)
-        assert site.agents[0].routes == {"fd00::/64": CHEAP}
-        (decision,) = site.controller.deploy([VOICE])
-        assert (decision.igp_path.delay_us, decision.lowest_delay_us) == (11_600, 4000)
+        site.client.apply([VOICE])
+        assert "installed,pinned" in pace6("policy", "pin", "voice").out
+        assert site.client.pin("voice").unchanged == ["voice"]
+        slow_down(site, 9000)
+        explanation = site.client.explain("voice")
+        assert (explanation.status.state, explanation.status.path.delay_us) == ("broken", 11_600)
+        assert (explanation.lowest_delay_us, len(explanation.status.path.hops)) == (4000, 2)
+        assert "the policy is pinned" in [other.reason for other in explanation.alternatives]
+        site.agents[0].probe_delay_ns = 11_600_000
+        assert site.client.verify()[0].verdict == "violated"
+        assert site.client.apply([VOICE]).unchanged == ["voice"]
+        with pytest.raises(InputError, match="is pinned: unpin it first"):
+            site.client.apply([replace(VOICE, max_delay_us=5000)])
+    with serve() as site:
+        slow_down(site, 9000)
+        assert [r.routes[0].sids for r in site.agents[0].requests] == [CHEAP]
+        cut = triangle()[2]
+        del cut.adjacencies[:]
+        site.agents[2].report(cut)
+        eventually(lambda: "is cut" in site.client.policies()[0].detail)
+        assert pace6("policy", "list", "--json").json["policies"][0]["path"]["delay_us"] is None
+        site.agents[2].report(triangle()[2])
+        eventually(lambda: "breaks a bound" in site.client.policies()[0].detail)
+        assert pace6("policy", "unpin", "voice").status == 0
         assert site.agents[0].routes == {"fd00::/64": FAST}
+
+
+def test_a_policy_that_is_added_anew_has_no_pin_and_no_check_of_the_old_one(serve):
+    with serve() as site:
+        site.client.apply([VOICE])
+        site.client.pin("voice")
+        assert site.client.verify()[0].verdict == "met"
+        site.client.remove("voice")
+        site.client.apply([replace(VOICE, max_delay_us=7000)])
+        (status,) = site.client.policies()
+        assert (status.pinned, status.HasField("check")) == (False, False)
+        assert "there is no policy 'vioce'" in pace6("policy", "pin", "voice", "vioce").err
+    with serve() as site:
+        assert not site.client.policies()[0].pinned
 
 
 @pytest.mark.parametrize(
@@ -246,17 +296,20 @@ def test_a_paused_controller_changes_nothing_until_the_next_deploy(serve):
     [
         ({"errors": {"fd00::/64": "full"}}, "A did not install fd00::/64: full"),
         ({}, "its kernel holds another route"),
-        (None, "the agent of A does not answer"),
+        (None, "the agent of A is silent"),
     ],
 )
-def test_a_route_that_is_not_read_back_is_an_error(serve, fields, cause):
+def test_a_route_that_is_not_read_back_is_not_installed(serve, fields, cause):
     def answer(request):
         if not request.routes:
             return obey(request)
         return None if fields is None else pb.RoutesResult(request_id=request.request_id, **fields)
 
-    with serve(answer=answer) as site, pytest.raises(ControllerError, match=cause):
-        site.controller.deploy([VOICE])
+    with serve(answer=answer) as site:
+        site.client.apply([VOICE])
+        (status,) = site.client.policies()
+        assert status.state == ("stale" if fields is None else "failed")
+        assert cause in status.detail
 
 
 @pytest.mark.parametrize(
@@ -276,7 +329,8 @@ def test_a_bad_report_ends_only_its_own_stream(serve, states, cause):
     with serve(states="A") as site:
         with pytest.raises(grpc.RpcError, match=cause):
             list(AgentServiceStub(site.channel).Attach(pb.AgentMessage(state=s) for s in states))
-        assert site.controller.link_state().routers["A"] == triangle()[0]
+        assert [link.delay_us for link in site.client.routers()[0].links] == [4100, 4000]
+        assert "A" in attached(site.client)
 
 
 def test_a_refusal_arrives_even_during_the_first_message_to_that_agent(serve):
@@ -289,7 +343,7 @@ def test_a_refusal_arrives_even_during_the_first_message_to_that_agent(serve):
         for turn in range(200):
             with pytest.raises(grpc.RpcError, match="speaks for B alone"):
                 list(AgentServiceStub(site.channel).Attach(states(turn * 25e-6), timeout=10))
-            eventually(lambda: not site.controller.link_state().routers)
+            eventually(lambda: not attached(site.client))
 
 
 def test_health_and_reflection(serve):
@@ -317,7 +371,9 @@ def test_what_is_in_use_or_open_to_others_is_refused(serve, tmp_path):
 @pytest.mark.parametrize(
     ("script", "cause"),
     [
-        ("PRAGMA user_version = 2", "schema version 2"),
+        ("PRAGMA user_version = 3", "schema version 3"),
+        ("PRAGMA user_version = 1", "is damaged"),
+        ("INSERT INTO pins VALUES ('p', '{}')", "is damaged"),
         ("PRAGMA application_id = 0", "another program's database"),
         ("INSERT INTO policies VALUES ('p', '{}')", "is damaged"),
     ],

@@ -1,11 +1,18 @@
 import pytest
 
+from pace6.checks import Check
+from pace6.controller.southbound.messages import RouterClock
 from pace6.controller.verification import judge
-from pace6.proto.v1.agent_pb2 import Clock, ProbeSample
 
-ONE_KERNEL = Clock(identity="a"), Clock(identity="a")
-SYNCHRONISED = Clock(identity="a", error_us=30), Clock(identity="b", error_us=70)
-FREE_RUNNING = Clock(identity="a", error_us=30), Clock(identity="b")
+ONE_KERNEL = RouterClock(identity="a"), RouterClock(identity="a")
+SYNCHRONISED = RouterClock(identity="a", error_us=30), RouterClock(identity="b", error_us=70)
+FREE_RUNNING = RouterClock(identity="a", error_us=30), RouterClock(identity="b")
+
+
+def judged(samples, sent, clocks):
+    check = Check(policy="p", source="A", destination="B", max_delay_us=1000, verdict="unknown")
+    judge(check, samples, sent, *clocks)
+    return check
 
 
 @pytest.mark.parametrize(
@@ -23,13 +30,13 @@ FREE_RUNNING = Clock(identity="a", error_us=30), Clock(identity="b")
     ],
 )
 def test_a_verdict_allows_for_the_clocks(clocks, forward_ns, back_ns, verdict, clock):
-    check = judge([ProbeSample(forward_ns=forward_ns, back_ns=back_ns)], 1, 1000, *clocks)
+    check = judged([(forward_ns, back_ns)], 1, clocks)
     assert (check.verdict, check.clock) == (verdict, clock)
-    assert check.measured.HasField("max_us") == (clock in ("shared", "synchronised"))
+    assert (check.measured.max_us is not None) == (clock in ("shared", "synchronised"))
     assert check.measured.round_trip_us == -(-(forward_ns + back_ns) // 1000)
     assert bool(check.detail) or verdict != "unknown"
 
 
 @pytest.mark.parametrize("clocks", [ONE_KERNEL, SYNCHRONISED, FREE_RUNNING])
 def test_no_reply_is_a_loss_on_any_clock(clocks):
-    assert judge([], 8, 1000, *clocks).verdict == "lost"
+    assert judged([], 8, clocks).verdict == "lost"

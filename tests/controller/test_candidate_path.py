@@ -2,10 +2,12 @@ import random
 from ipaddress import IPv6Address
 
 import pytest
+from lists import link
 from reference import Ospf, random_topology
-from reports import link_state, reports
+from reports import link_state, record, reports
 
-from pace6.controller.candidate_path import Chooser
+from pace6.controller.candidate_path import PathSelector
+from pace6.controller.lsdb import LinkState
 from pace6.policy import Policy
 from pace6.topologies import Link, Topology
 
@@ -55,9 +57,10 @@ def test_sids_fit_the_msd_and_forward_as_predicted(seed, compress):
         for end in others
         for bound in (3, 12, 999)
     ]
-    chooser = Chooser(link_state(states))
-    for policy, choice in zip(policies, chooser.choose(policies), strict=True):
-        lowest_delay_us = chooser.decision(policy, choice).lowest_delay_us
+    selector = PathSelector(link_state(states))
+    for policy, choice in zip(policies, selector.choose(policies), strict=True):
+        front, _ = selector.whole_front(policy)
+        lowest_delay_us = min(c.path.delay_us for c in front if selector.fits(policy, c))
         assert (choice is not None) == (lowest_delay_us <= policy.max_delay_us)
         if choice:
             assert len(choice.sids) <= msd and choice.path.delay_us <= policy.max_delay_us
@@ -70,8 +73,8 @@ def test_compression_fits_more_segments_in_the_msd():
     links = [
         Link((a, b), *weights) for a, b in ("AB", "BC", "CD", "DE") for weights in slow_and_fast
     ]
-    chooser = Chooser(link_state(reports(Topology.from_links(links), msd=3)))
-    whole, compressed = chooser.choose(
+    selector = PathSelector(link_state(reports(Topology.from_links(links), msd=3)))
+    whole, compressed = selector.choose(
         [Policy("p", "A", "E", 4, compress=c) for c in (False, True)]
     )
     assert whole is None
@@ -87,4 +90,37 @@ def test_a_link_that_one_end_reports_is_not_used():
 
 def test_a_router_without_an_agent_is_unreachable():
     states = reports(Topology.from_links([Link(("A", "B"), (1, 1), (1, 1))]))
-    assert Chooser(link_state(states[:1])).choose([Policy("p", "A", "B", 100)]) == [None]
+    assert PathSelector(link_state(states[:1])).choose([Policy("p", "A", "B", 100)]) == [None]
+
+
+def square():
+    """A reaches D over B and C at equal cost, and directly at a higher one."""
+    links = [*(link(a, b, 1000, 1) for a, b in ("AB", "BD", "AC", "CD")), link("A", "D", 900, 9)]
+    return {state.name: record(state) for state in reports(Topology.from_links(links))}
+
+
+def choose(records, **fields):
+    policy = Policy("p", "A", "D", 2**62, **fields)
+    (candidate,) = PathSelector(LinkState(records.values())).choose([policy])
+    return candidate.routers, candidate.path.cost
+
+
+def without_delays(router):
+    return router._replace(adjacencies=tuple(a._replace(delay_us=None) for a in router.adjacencies))
+
+
+def test_a_link_of_unknown_delay_stays_in_the_graph_and_carries_no_promise():
+    records = square()
+    assert choose(records) == (["A", "D"], 2)
+    records["B"] = without_delays(records["B"])
+    assert choose(records) == (["A", "C", "D"], 2)
+    records["C"] = without_delays(records["C"])
+    assert choose(records) == (["A", "D"], 9)
+
+
+def test_a_router_without_sids_is_transit_but_no_waypoint():
+    records = square()
+    records["C"] = records["C"]._replace(sids=None)
+    assert choose(records) == (["A", "D"], 2)
+    records["B"] = without_delays(records["B"])
+    assert "C" not in choose(records)[0]

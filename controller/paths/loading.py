@@ -1,1 +1,0 @@
-from .engine import load_kernels as load_kernels

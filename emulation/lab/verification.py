@@ -1,0 +1,153 @@
+"""A lab's own probes between its hosts, set beside what the controller says of each policy."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, partial
+from ipaddress import IPv6Address, ip_network
+from typing import TYPE_CHECKING
+
+from pace6.checks import Measured, Verdict
+from pace6.errors import ControllerError
+from pace6.policy import Policy
+
+from ...proto.v1.policy_pb2 import PolicyStatus, SegmentList
+from ..experiment.schema import Verify
+from ..experiment.trace import Point, Trace
+from ..results import model
+from . import addressing
+
+if TYPE_CHECKING:
+    from .lab import Lab
+
+PROBES = 64
+# Lists this near the lowest delay count as equally fast, and the cheapest of them is probed.
+_AS_FAST_US = 50
+
+
+def check_policies(lab: "Lab", step: Verify) -> Iterator[model.StepCheck]:
+    """Probe each policy's route, and the IGP's path beside it."""
+    lab.client.wait()
+    msd = {router.name: router.msd for router in lab.client.routers()}
+    probe_igp = cache(partial(_probe_igp, lab, lab.client.policies()))
+    for number, policy in enumerate(lab.policies, 1):
+        lab.progress("Probing", f"policy {number} of {len(lab.policies)}")
+        explanation, bound_us = lab.client.explain(policy.name), policy.max_delay_us
+        status, igp = explanation.status, None
+        result = _probe_policy(lab, status, lab.addresses[policy.name], bound_us)
+        has_moved = lab.client.policies(policy.name)[0].path.sids != status.path.sids
+        if explanation.HasField("igp"):
+            measured = probe_igp(policy.head_end, policy.endpoint)
+            igp = _path_result(explanation.igp, measured, bound_us)
+        lists = (other.path for other in explanation.alternatives)
+        yield model.StepCheck(
+            **dict(result),
+            policy=policy.name,
+            source=policy.head_end,
+            destination=policy.endpoint,
+            max_delay_us=bound_us,
+            sids=list(status.path.sids),
+            detail="the policy moved while it was probed" if has_moved else "",
+            clock="shared",
+            clock_error_us=0,
+            igp=igp,
+            front=[
+                model.FrontPoint(delay_us=p.delay_us, cost=p.cost, segments=len(p.segments))
+                for p in lists
+                if len(p.sids) <= msd[policy.head_end] and p.HasField("delay_us")
+            ],
+            step=lab.step,
+            time_us=lab.now_us() - lab.origin_us,
+            expected=step.expected(policy.name),
+            lowest_delay_us=(
+                explanation.lowest_delay_us if explanation.HasField("lowest_delay_us") else None
+            ),
+        )
+
+
+def add_lowest_delay_paths(lab: "Lab", checks: Sequence[model.StepCheck]) -> None:
+    """Probe each pair's fastest list through a policy of its own, so that no other has to move."""
+    routable = [check for check in checks if check.lowest_delay_us is not None]
+    fastest = {}
+    for check in routable:
+        source, target = map(lab.topology.index, (check.source, check.destination))
+        fastest[check.source, check.destination] = Policy(
+            f"lowest delay from r{source} to r{target}",
+            check.source,
+            check.destination,
+            (check.lowest_delay_us or 0) + _AS_FAST_US,
+            (f"{addressing.spare_address(target)}/128",),
+        )
+    names = [policy.name for policy in fastest.values()]
+    lab.client.apply(fastest.values(), only_new=True)
+    lab.client.wait()
+    lab.client.pin(*names)
+    for number, check in enumerate(routable, 1):
+        lab.progress("Probing the lowest-delay paths", f"policy {number} of {len(routable)}")
+        status = lab.client.explain(fastest[check.source, check.destination].name).status
+        if status.path.sids and list(status.path.sids) == check.sids:
+            check.lowest_delay = _path_result(status.path, check.measured, check.max_delay_us)
+        elif status.path.sids:
+            address = addressing.spare_address(lab.topology.index(check.destination))
+            check.lowest_delay = _probe_policy(lab, status, address, check.max_delay_us)
+    lab.client.remove(*names)
+
+
+def impact(
+    policy: Policy, samples_ns: Sequence[Point], origin_us: int, began_us: int, lead_us: int
+) -> model.Impact:
+    """Probes that were on their way when the change began count too, for at most `lead_us`."""
+    trace, bound_us = Trace.from_samples(samples_ns).shifted(origin_us), policy.max_delay_us
+    counted = trace.since(began_us - origin_us - min(bound_us, lead_us))
+    return model.Impact(
+        policy=policy.name,
+        sent=len(counted.points),
+        lost=counted.lost,
+        out_of_bound_us=counted.out_of_bound_us(bound_us),
+        interval_us=trace.interval_us,
+        recovered=trace.ends_within(bound_us),
+        trace=trace.outline(),
+        probes=trace.points,
+    )
+
+
+def probe(lab: "Lab", source: str, target: str, address: str, splits: bool = False) -> Measured:
+    """Between two routers' hosts. `splits` if the head-end has several ways to the first SID."""
+    nodes = lab.node(source, True), lab.node(source) if splits else None, lab.node(target, True)
+    return Measured.from_probes(lab.worker.probe(*nodes, address, PROBES, lab.probe_timeout()))
+
+
+def _probe_policy(
+    lab: "Lab", status: PolicyStatus, address: str, bound_us: int
+) -> model.PathResult:
+    if status.state == "failed":
+        raise ControllerError(status.detail)
+    if not status.HasField("path"):
+        return model.PathResult(verdict=Verdict.INFEASIBLE)
+    ends, first = (status.policy.head_end, status.policy.endpoint), status.path.segments[0]
+    branches = lab.next_hops[lab.topology.index(ends[0])][lab.topology.index(first.to)]
+    measured = probe(lab, *ends, address, splits=first.type == "node" and len(branches) > 1)
+    return _path_result(status.path, measured, bound_us)
+
+
+def _probe_igp(
+    lab: "Lab", statuses: Iterable[PolicyStatus], source: str, target: str
+) -> Measured | None:
+    """None if a policy's own prefix steers the host's address, so that the IGP does not."""
+    address = addressing.host_address(lab.topology.index(target))
+    steered = (p for s in statuses if s.policy.head_end == source for p in s.policy.prefixes)
+    if any(IPv6Address(address) in ip_network(prefix) for prefix in steered):
+        return None
+    return probe(lab, source, target, address)
+
+
+def _path_result(path: SegmentList, measured: Measured | None, bound_us: int) -> model.PathResult:
+    return model.PathResult(
+        predicted_delay_us=path.delay_us if path.HasField("delay_us") else None,
+        cost=path.cost,
+        segments=[
+            model.SegmentEntry(**{field.name: value for field, value in segment.ListFields()})
+            for segment in path.segments
+        ],
+        hops=[(getattr(hop, "from"), hop.to) for hop in path.hops],
+        measured=measured,
+        verdict=measured and measured.verdict(bound_us),
+    )
