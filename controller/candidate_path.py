@@ -28,6 +28,8 @@ class CandidatePath(NamedTuple):
     keys: tuple[SegmentKey, ...]
     weights: tuple[Weights, ...]
     """Of the segments again, in the form that is quickest to compare. Empty if the list is cut."""
+    mtu: int = 0
+    """The largest packet that fits its links, where that is less than the policy's. Else 0."""
 
     @property
     def is_cut(self) -> bool:
@@ -61,6 +63,8 @@ class Route(NamedTuple):
     sids: tuple[str, ...]
     """With none, packets are dropped."""
     reduced: bool = False
+    mtu: int = 0
+    """Senders of larger packets get Packet Too Big. 0 for no such limit."""
 
 
 def routes_of(policy: Policy, candidate: CandidatePath | None) -> Iterator[tuple[str, Route]]:

@@ -24,12 +24,12 @@ from ..proto.v1.policy_pb2_grpc import add_PolicyServiceServicer_to_server
 from .config import Settings
 from .events import Events
 from .loop import ClosedLoop
+from .monitoring import Verifier
 from .northbound import metrics
 from .northbound.policy_service import PolicyService
 from .southbound.agent_service import AgentService
 from .southbound.sessions import Sessions
 from .store import Store
-from .verification import Verifier
 
 _MAX_SOCKET_PATH_BYTES = 107
 _STOPPING_SECONDS = 10

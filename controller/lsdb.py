@@ -33,6 +33,8 @@ class Adjacency(NamedTuple):
     delay_us: int | None = None
     sid: AdjacencySid | None = None
     """Without one, no segment list can force this link."""
+    least_us: int = 0
+    """No packet is faster. `delay_us` is the figure to plan with, which covers jitter."""
 
 
 class RouterRecord(NamedTuple):
@@ -83,11 +85,16 @@ def _damped(record: RouterRecord, known: RouterRecord | None, noise_us: int) -> 
     if known is None or record == known:
         return record
     in_use = {adjacency.ids: adjacency.delay_us for adjacency in known.adjacencies}
+    least = {adjacency.ids: adjacency.least_us for adjacency in known.adjacencies}
 
     def damp(adjacency: Adjacency) -> Adjacency:
         before, now = in_use.get(adjacency.ids), adjacency.delay_us
         is_noise = before is not None and now is not None and abs(now - before) <= noise_us
-        return adjacency._replace(delay_us=before) if is_noise else adjacency
+        return (
+            adjacency._replace(delay_us=before, least_us=min(before or 0, least[adjacency.ids]))
+            if is_noise
+            else adjacency
+        )
 
     return record._replace(adjacencies=tuple(map(damp, record.adjacencies)))
 

@@ -13,6 +13,7 @@ MAX_POLICIES = 50_000
 MAX_PREFIXES = 1000
 """Of one policy."""
 MAX_HEAD_END_PREFIXES = 10_000
+LEAST_MTU, MAX_MTU = 1280, 9216
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class Policy:
         Use NEXT-CSID (RFC 9800) at the routers that have it.
     reduced
         Use H.Encaps.Red (RFC 8986).
+    mtu
+        The largest packet that the traffic holds, before encapsulation.
+    max_loss_percent
+        A link that loses more than this is avoided where there is an alternative.
 
     >>> Policy("voice", "Paris", "Nice", 8000, ("fd00:3::/64",), margin_us=500).planned_delay_us
     7500
@@ -64,6 +69,8 @@ class Policy:
     fallback: Literal["igp", "drop"] = "igp"
     compress: bool = False
     reduced: bool = False
+    mtu: int = 1500
+    max_loss_percent: float = 1
 
     @property
     def planned_delay_us(self) -> int:
@@ -95,10 +102,15 @@ def _check_fields(policy: Policy) -> None:
         ("color", 0, 2**32 - 1),
         ("max_cost", 0, 2**62),
         ("max_segments", 1, MAX_MSD),
+        ("mtu", LEAST_MTU, MAX_MTU),
     ):
         value = getattr(policy, field)
         if value is not None and not (isinstance(value, int) and least <= value <= most):
             raise InputError(f"{field} must be a whole number from {least} to {most:,}")
+    if not (
+        isinstance(policy.max_loss_percent, int | float) and 0 <= policy.max_loss_percent <= 100
+    ):
+        raise InputError("max_loss_percent must be a number from 0 to 100")
     if policy.margin_us > policy.max_delay_us:
         raise InputError(f"the margin is above the bound of {format_delay(policy.max_delay_us)}")
     if policy.minimize not in ("cost", "delay", "segments"):

@@ -7,8 +7,16 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from pace6.errors import InputError, quoted
-from pace6.policy import MAX_POLICIES, Policy, check_together, checked, parse_prefix
-from pace6.units import MAX_MSD
+from pace6.policy import (
+    LEAST_MTU,
+    MAX_MTU,
+    MAX_POLICIES,
+    Policy,
+    check_together,
+    checked,
+    parse_prefix,
+)
+from pace6.units import MAX_MSD, parse_percent
 from pace6.yaml_document import (
     Document,
     Duration,
@@ -37,6 +45,10 @@ class PolicyEntry(Schema):
     fallback: Annotated[Literal["igp", "drop"], one_of("igp", "drop")] = "igp"
     compress: Flag = False
     reduced: Flag = False
+    mtu: Annotated[int, whole(LEAST_MTU, MAX_MTU)] = Policy.mtu
+    max_loss_percent: Annotated[float, scalar(parse_percent)] = Field(
+        Policy.max_loss_percent, alias="max_loss"
+    )
 
 
 class _PolicyFile(VersionedFile):

@@ -144,3 +144,15 @@ def _not_a(expected: str, text: str) -> InputError:
         return InputError(f"{quoted(text)} is ambiguous; write {choices}")
     hint = "; write decimals with a point" if re.match(r"\d+,\d", text) else ""
     return InputError(f"{quoted(text)} is not {expected}{hint}")
+
+
+def parse_percent(text: str) -> float:
+    """
+    >>> parse_percent("0.5 %")
+    0.5
+    """
+    if not text.strip().endswith("%"):
+        raise InputError(f"{quoted(text)} is not a percentage, such as 0.5%")
+    if (percent := parse_amount(text.strip()[:-1].strip())) > 100:
+        raise InputError(f"{quoted(text)} is more than 100%")
+    return float(percent)

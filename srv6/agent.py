@@ -17,18 +17,20 @@ from ..proto.v1 import agent_pb2 as pb
 from ..proto.v1.agent_pb2_grpc import AgentServiceStub
 from .config import AgentConfig
 from .igp.ospf import read_ospf
+from .kernel.forwarding import ForwardingReporter
 from .kernel.netlink import ChangeMonitor, Kernel
 from .kernel.router import Router
+from .set_up import SetUpCheck
 from .sids import MAX_ADJACENCIES
 from .stamp.clock import read_clock
 from .stamp.link_delay import LinkDelayMeter, Neighbor
-from .stamp.path_probes import MAX_PROBES, MAX_TIMEOUT_MS, probe_list
+from .stamp.list_probes import FEATURES, MAX_WAITING_PROBES, ListProber
+from .stamp.reflector import Reflector
 
 REPORT_SECONDS = 1.0
 # After a start, so many reports are held back while links are not yet measured. They would make
 # the controller move policies off links that work.
 _WARM_UP_REPORTS = 6
-_MAX_WAITING_PROBES = 100
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +42,9 @@ class Agent:
         """Raises OSError if the router is not set up."""
         self._config = config
         self._check_set_up()
+        self._reflector = Reflector(config)
         self._meter = LinkDelayMeter(config)
+        self._set_up = SetUpCheck(config)
         self._monitor = ChangeMonitor()
         self._router = Router(config, Kernel(config.sid_interface))
         self._result = self._router.reconcile()
@@ -48,18 +52,21 @@ class Agent:
             cause = self._result.errors.get(missing[0], "the kernel did not keep it")
             raise OSError(f"cannot install the SID {missing[0]}: {cause}")
         self._inbox: queue.SimpleQueue[pb.ControllerMessage | Exception] = queue.SimpleQueue()
-        self._probes: queue.Queue[pb.Probe] = queue.Queue(_MAX_WAITING_PROBES)
         self._outbox: queue.SimpleQueue[pb.AgentMessage | None] | None = None
+        self._prober = ListProber(config, self._router.checked_sids, self._send)
+        self._forwarding = ForwardingReporter(config)
+        self._forwarding_outbox: object = None
         self._state: pb.RouterState | None = None
         self._warm_up = _WARM_UP_REPORTS
 
     def run(self) -> None:
         """Serve for ever, with or without a controller. Routes stay when the process ends."""
-        for job in (self._meter.run, self._stay_attached, self._send_probes):
+        for job in (self._reflector.run, self._meter.run, self._stay_attached, self._prober.run):
             self._start(job)
         while True:
             try:
                 self._state = self._observe()
+                self._report_forwarding()
             except (OSError, NetlinkError) as error:
                 # The controller then shows this router as stale.
                 self._state = None
@@ -88,8 +95,16 @@ class Agent:
 
     def _send(self, message: pb.AgentMessage) -> None:
         # With no controller, or one that does not read, later messages say it all again.
-        if (outbox := self._outbox) and outbox.qsize() < 2 * _MAX_WAITING_PROBES:
+        if (outbox := self._outbox) and outbox.qsize() < 2 * MAX_WAITING_PROBES:
             outbox.put(message)
+
+    def _report_forwarding(self) -> None:
+        """Never dropped as other messages may be, since each builds on the one before."""
+        outbox = self._outbox
+        if outbox and outbox.qsize() < MAX_WAITING_PROBES:
+            if table := self._forwarding.update(whole=outbox is not self._forwarding_outbox):
+                outbox.put(pb.AgentMessage(forwarding=table))
+            self._forwarding_outbox = outbox
 
     def _stay_attached(self) -> None:
         with open_channel(self._config.controller, self._config.credentials) as channel:
@@ -130,7 +145,7 @@ class Agent:
                 with suppress(OSError, NetlinkError):
                     self._reconcile()
             elif message.HasField("probe"):
-                self._accept_probe(message.probe)
+                self._prober.accept(message.probe)
 
     def _reconcile(self) -> None:
         before, self._result = self._result, None
@@ -160,6 +175,10 @@ class Agent:
             decap_ipv4_sid=config.locator.end_dx4,
             address=config.locator.address,
             compresses=router.compresses,
+            locator=str(config.locator.prefix),
+            problems=self._set_up.problems({neighbor.interface for neighbor in neighbors}),
+            ipv4_address=self._set_up.ipv4_address(),
+            features=FEATURES,
             clock=read_clock(config.clock_error_us),
             adjacencies=[
                 pb.Adjacency(
@@ -198,34 +217,6 @@ class Agent:
         if config.sid_interface not in ospf.interface_areas:
             raise OSError(f"OSPF does not run on {config.sid_interface}")
         return ospf.interface_areas[config.sid_interface], ospf.neighbors
-
-    def _accept_probe(self, probe: pb.Probe) -> None:
-        try:
-            if not (probe.sids and 1 <= probe.count <= MAX_PROBES):
-                raise ValueError(f"a request has some SIDs, and 1 to {MAX_PROBES} probes")
-            self._router.checked_sids(probe.sids)
-            if not self._config.is_in_domain(probe.target):
-                raise ValueError(f"{probe.target} is outside the SR domain")
-            self._probes.put_nowait(probe)
-        except (ValueError, queue.Full) as error:
-            self._answer(probe, error=str(error) or "too many probes are waiting")
-
-    def _send_probes(self) -> None:
-        """One request at a time, which keeps the router below 1,000 probes a second."""
-        while probe := self._probes.get():
-            timeout_seconds = min(probe.timeout_ms, MAX_TIMEOUT_MS) / 1000
-            source, sids = self._config.locator.address, tuple(probe.sids)
-            try:
-                samples = probe_list(source, sids, probe.target, probe.count, timeout_seconds)
-                self._answer(probe, samples=samples)
-            except (OSError, ValueError) as error:
-                self._answer(probe, error=str(error))
-
-    def _answer(
-        self, probe: pb.Probe, samples: list[pb.ProbeSample] | None = None, error: str = ""
-    ) -> None:
-        result = pb.ProbeResult(request_id=probe.request_id, samples=samples, error=error)
-        self._send(pb.AgentMessage(probe_result=result))
 
 
 @lru_cache(maxsize=8)

@@ -17,7 +17,7 @@ from pace6.errors import ControllerError
 
 from ...proto.transport import Credentials
 from ..loop import STATES, ClosedLoop
-from ..verification import Verifier
+from ..monitoring import Verifier
 
 _TIMEOUT_SECONDS = 10
 

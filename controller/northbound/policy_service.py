@@ -21,7 +21,7 @@ from ...proto.v1 import policy_pb2 as pb
 from .. import tls
 from ..events import MAX_BACKLOG
 from ..loop import ClosedLoop
-from ..verification import PROBES, Verifier
+from ..monitoring import PROBES, Verifier
 from . import status
 
 SETTLE_SECONDS = 10

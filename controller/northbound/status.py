@@ -11,8 +11,8 @@ from ...proto.v1 import policy_pb2 as pb
 from ..candidate_path import CandidatePath, PathSelector, known_delay_us
 from ..loop import ClosedLoop
 from ..lsdb import LinkState
+from ..monitoring import TimedCheck
 from ..paths import Path, PathEngine
-from ..verification import TimedCheck
 
 MAX_ALTERNATIVES = 100
 

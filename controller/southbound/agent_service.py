@@ -47,7 +47,7 @@ class AgentService:
                     self._loop.take_record(report.record)
                 elif message.HasField("routes_result"):
                     self._agents.take_routes_result(session, message.routes_result)
-                else:
+                elif message.HasField("probe_result"):
                     session.take_probe_result(message.probe_result)
         finally:
             self._agents.detach(session)

@@ -20,12 +20,21 @@ class RouterClock(NamedTuple):
     """How far it may be from true time. None if it is not synchronised."""
 
 
+class SetUpProblem(NamedTuple):
+    kind: str
+    detail: str
+    cure: str
+
+
 class Report(NamedTuple):
     """What an agent says each second."""
 
     record: RouterRecord
     clock: RouterClock
     measured_since_ns: dict[LinkIds, int]
+    features: frozenset[str] = frozenset()
+    problems: tuple[SetUpProblem, ...] = ()
+    ipv4_address: str = ""
 
 
 def read_report(state: pb.RouterState) -> Report:
@@ -53,7 +62,14 @@ def read_report(state: pb.RouterState) -> Report:
     adjacencies.sort(key=lambda adjacency: adjacency.ids)
     error_us = state.clock.error_us if state.clock.HasField("error_us") else None
     record = RouterRecord(state.name, tuple(adjacencies), state.locator_area, sids)
-    return Report(record, RouterClock(state.clock.identity, error_us), since)
+    return Report(
+        record,
+        RouterClock(state.clock.identity, error_us),
+        since,
+        frozenset(state.features),
+        tuple(SetUpProblem(p.kind, p.detail, p.cure) for p in state.problems),
+        state.ipv4_address,
+    )
 
 
 def _read_adjacency(message: pb.Adjacency) -> Adjacency:
@@ -68,7 +84,9 @@ def _read_adjacency(message: pb.Adjacency) -> Adjacency:
         )
     ids, end_x = (message.address, message.neighbor_address), message.end_x_sid
     _check_addresses(*ids, end_x)
-    return Adjacency(interface, ids, cost, message.area, delay_us, AdjacencySid(end_x, ids[1]))
+    return Adjacency(
+        interface, ids, cost, message.area, delay_us, AdjacencySid(end_x, ids[1]), delay_us
+    )
 
 
 def _check_addresses(*addresses: str) -> None:

@@ -28,6 +28,8 @@ class Session:
         self.is_silent = False
         self.is_closed = False
         self.errors: dict[str, str] = {}
+        self.unsteered: dict[str, str] = {}
+        """By prefix, what takes some of its traffic although its route is installed."""
         self.is_answered = False
         """The agent has said what became of the routes that were last sent."""
         self._sent: Routes | None = None
@@ -35,6 +37,8 @@ class Session:
         self._numbers = itertools.count(1)
         self._routes_number = 0
         self._unsent_routes: Routes | None = None
+        self.database_areas: frozenset[int] = frozenset()
+        self._is_database_request_unsent = False
         self._unsent_probes: list[pb.Probe] = []
         self._probes: dict[int, asyncio.Future[pb.ProbeResult]] = {}
         self._has_news = asyncio.Event()
@@ -45,10 +49,16 @@ class Session:
             self.is_answered, self._routes_number = False, next(self._numbers)
             self._has_news.set()
 
+    def ask_for_database(self, areas: frozenset[int]) -> None:
+        if areas != self.database_areas:
+            self.database_areas, self._is_database_request_unsent = areas, True
+            self._has_news.set()
+
     def take_routes_result(self, result: pb.RoutesResult) -> None:
         if self._sent is not None and result.request_id == self._routes_number:
-            self._held = {r.prefix: Route(tuple(r.sids), r.reduced) for r in result.routes}
+            self._held = {r.prefix: Route(tuple(r.sids), r.reduced, r.mtu) for r in result.routes}
             self.errors, self.is_answered = dict(result.errors), True
+            self.unsteered = dict(result.unsteered)
 
     def fault(self, prefix: str) -> str | None:
         """Why the kernel does not hold for this prefix what was last sent."""
@@ -92,6 +102,10 @@ class Session:
                 routes, self._unsent_routes = _route_messages(self._unsent_routes), None
                 request = pb.SetRoutes(request_id=self._routes_number, routes=routes)
                 await write(pb.ControllerMessage(set_routes=request))
+            elif self._is_database_request_unsent:
+                self._is_database_request_unsent = False
+                areas = pb.SendDatabase(areas=sorted(self.database_areas))
+                await write(pb.ControllerMessage(send_database=areas))
             elif self._unsent_probes:
                 await write(pb.ControllerMessage(probe=self._unsent_probes.pop(0)))
             else:
@@ -106,7 +120,10 @@ class Session:
 
 
 def _route_messages(routes: Routes) -> Iterable[pb.Route]:
-    return [pb.Route(prefix=prefix, sids=r.sids, reduced=r.reduced) for prefix, r in routes.items()]
+    return [
+        pb.Route(prefix=prefix, sids=r.sids, reduced=r.reduced, mtu=r.mtu)
+        for prefix, r in routes.items()
+    ]
 
 
 class Sessions(dict[str, Session]):

@@ -1,7 +1,7 @@
 """What a lab can emulate. Each check raises InputError."""
 
 from pace6.errors import InputError, quoted
-from pace6.units import format_delay, parse_amount, parse_delay
+from pace6.units import format_delay, parse_delay, parse_percent
 
 from ...topologies import Topology
 from ...topologies.areas import locator_areas
@@ -52,12 +52,10 @@ def parse_wait(text: str) -> int:
 
 
 def parse_loss(text: str) -> float:
-    if not text.strip().endswith("%"):
-        raise InputError(f"{quoted(text)} is not a percentage, such as 0.5%")
-    if (percent := parse_amount(text.strip()[:-1].strip())) > MAX_LOSS_PERCENT:
+    if (percent := parse_percent(text)) > MAX_LOSS_PERCENT:
         limit = f"a lab's limit of {MAX_LOSS_PERCENT}%"
         raise InputError(f"the loss {quoted(text)} is past {limit}; take a dead link down")
-    return float(percent)
+    return percent
 
 
 def _check_duration(duration_us: int, most_us: int, subject: str) -> int:

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1apace6/proto/v1/agent.proto\x12\x08pace6.v1\"\x9e\x01\n\x0c\x41gentMessage\x12&\n\x05state\x18\x01 \x01(\x0b\x32\x15.pace6.v1.RouterStateH\x00\x12/\n\rroutes_result\x18\x02 \x01(\x0b\x32\x16.pace6.v1.RoutesResultH\x00\x12-\n\x0cprobe_result\x18\x03 \x01(\x0b\x32\x15.pace6.v1.ProbeResultH\x00\x42\x06\n\x04\x62ody\"h\n\x11\x43ontrollerMessage\x12)\n\nset_routes\x18\x01 \x01(\x0b\x32\x13.pace6.v1.SetRoutesH\x00\x12 \n\x05probe\x18\x02 \x01(\x0b\x32\x0f.pace6.v1.ProbeH\x00\x42\x06\n\x04\x62ody\"\xe9\x01\n\x0bRouterState\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x0clocator_area\x18\x02 \x01(\r\x12\x0b\n\x03msd\x18\x03 \x01(\r\x12\x0f\n\x07\x65nd_sid\x18\x04 \x01(\t\x12\x11\n\tdecap_sid\x18\x05 \x01(\t\x12(\n\x0b\x61\x64jacencies\x18\x06 \x03(\x0b\x32\x13.pace6.v1.Adjacency\x12\x16\n\x0e\x64\x65\x63\x61p_ipv4_sid\x18\x07 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x08 \x01(\t\x12\x12\n\ncompresses\x18\t \x01(\x08\x12\x1e\n\x05\x63lock\x18\n \x01(\x0b\x32\x0f.pace6.v1.Clock\"=\n\x05\x43lock\x12\x10\n\x08identity\x18\x01 \x01(\t\x12\x15\n\x08\x65rror_us\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x0b\n\t_error_us\"\xa5\x01\n\tAdjacency\x12\x11\n\tinterface\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12\x18\n\x10neighbor_address\x18\x03 \x01(\t\x12\x0c\n\x04\x61rea\x18\x04 \x01(\r\x12\x0c\n\x04\x63ost\x18\x05 \x01(\r\x12\x11\n\tend_x_sid\x18\x06 \x01(\t\x12\x10\n\x08\x64\x65lay_us\x18\x07 \x01(\x04\x12\x19\n\x11measured_since_ns\x18\x08 \x01(\x04\"@\n\tSetRoutes\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x1f\n\x06routes\x18\x02 \x03(\x0b\x32\x0f.pace6.v1.Route\"6\n\x05Route\x12\x0e\n\x06prefix\x18\x01 \x01(\t\x12\x0c\n\x04sids\x18\x02 \x03(\t\x12\x0f\n\x07reduced\x18\x03 \x01(\x08\"\xa6\x01\n\x0cRoutesResult\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x1f\n\x06routes\x18\x02 \x03(\x0b\x32\x0f.pace6.v1.Route\x12\x32\n\x06\x65rrors\x18\x03 \x03(\x0b\x32\".pace6.v1.RoutesResult.ErrorsEntry\x1a-\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\\\n\x05Probe\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x0c\n\x04sids\x18\x02 \x03(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\r\n\x05\x63ount\x18\x04 \x01(\r\x12\x12\n\ntimeout_ms\x18\x05 \x01(\r\"X\n\x0bProbeResult\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12&\n\x07samples\x18\x02 \x03(\x0b\x32\x15.pace6.v1.ProbeSample\x12\r\n\x05\x65rror\x18\x03 \x01(\t\"2\n\x0bProbeSample\x12\x12\n\nforward_ns\x18\x01 \x01(\x12\x12\x0f\n\x07\x62\x61\x63k_ns\x18\x02 \x01(\x12\x32Q\n\x0c\x41gentService\x12\x41\n\x06\x41ttach\x12\x16.pace6.v1.AgentMessage\x1a\x1b.pace6.v1.ControllerMessage(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1apace6/proto/v1/agent.proto\x12\x08pace6.v1\"\xfa\x01\n\x0c\x41gentMessage\x12&\n\x05state\x18\x01 \x01(\x0b\x32\x15.pace6.v1.RouterStateH\x00\x12/\n\rroutes_result\x18\x02 \x01(\x0b\x32\x16.pace6.v1.RoutesResultH\x00\x12-\n\x0cprobe_result\x18\x03 \x01(\x0b\x32\x15.pace6.v1.ProbeResultH\x00\x12)\n\x08\x64\x61tabase\x18\x04 \x01(\x0b\x32\x15.pace6.v1.IgpDatabaseH\x00\x12/\n\nforwarding\x18\x05 \x01(\x0b\x32\x19.pace6.v1.ForwardingTableH\x00\x42\x06\n\x04\x62ody\"\x99\x01\n\x11\x43ontrollerMessage\x12)\n\nset_routes\x18\x01 \x01(\x0b\x32\x13.pace6.v1.SetRoutesH\x00\x12 \n\x05probe\x18\x02 \x01(\x0b\x32\x0f.pace6.v1.ProbeH\x00\x12/\n\rsend_database\x18\x03 \x01(\x0b\x32\x16.pace6.v1.SendDatabaseH\x00\x42\x06\n\x04\x62ody\"\xe9\x02\n\x0bRouterState\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x0clocator_area\x18\x02 \x01(\r\x12\x0b\n\x03msd\x18\x03 \x01(\r\x12\x0f\n\x07\x65nd_sid\x18\x04 \x01(\t\x12\x11\n\tdecap_sid\x18\x05 \x01(\t\x12(\n\x0b\x61\x64jacencies\x18\x06 \x03(\x0b\x32\x13.pace6.v1.Adjacency\x12\x16\n\x0e\x64\x65\x63\x61p_ipv4_sid\x18\x07 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x08 \x01(\t\x12\x12\n\ncompresses\x18\t \x01(\x08\x12\x1e\n\x05\x63lock\x18\n \x01(\x0b\x32\x0f.pace6.v1.Clock\x12\x0f\n\x07locator\x18\x0b \x01(\t\x12 \n\x03igp\x18\x0c \x01(\x0b\x32\x13.pace6.v1.IgpRouter\x12#\n\x08problems\x18\r \x03(\x0b\x32\x11.pace6.v1.Problem\x12\x14\n\x0cipv4_address\x18\x0e \x01(\t\x12\x10\n\x08\x66\x65\x61tures\x18\x0f \x03(\t\"5\n\x07Problem\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x02 \x01(\t\x12\x0c\n\x04\x63ure\x18\x03 \x01(\t\"c\n\tIgpRouter\x12\x11\n\trouter_id\x18\x01 \x01(\t\x12\x0f\n\x07\x64rained\x18\x02 \x01(\x08\x12 \n\x05links\x18\x03 \x03(\x0b\x32\x11.pace6.v1.IgpLink\x12\x10\n\x08prefixes\x18\x04 \x03(\t\"\xcb\x01\n\x07IgpLink\x12\x10\n\x08local_id\x18\x01 \x01(\t\x12\x11\n\tremote_id\x18\x02 \x01(\t\x12\x13\n\x0bneighbor_id\x18\x03 \x01(\t\x12\x0c\n\x04\x61rea\x18\x04 \x01(\r\x12\x0c\n\x04\x63ost\x18\x05 \x01(\r\x12\x11\n\tinterface\x18\x06 \x01(\t\x12\x10\n\x08gateways\x18\x07 \x03(\t\x12\x0b\n\x03mtu\x18\x08 \x01(\r\x12 \n\x13\x63onfigured_delay_us\x18\t \x01(\x04H\x00\x88\x01\x01\x42\x16\n\x14_configured_delay_us\"\x1d\n\x0cSendDatabase\x12\r\n\x05\x61reas\x18\x01 \x03(\r\"3\n\x0bIgpDatabase\x12$\n\x07routers\x18\x01 \x03(\x0b\x32\x13.pace6.v1.IgpRouter\"_\n\x0f\x46orwardingTable\x12\x10\n\x08is_whole\x18\x01 \x01(\x08\x12)\n\x06groups\x18\x02 \x03(\x0b\x32\x19.pace6.v1.ForwardingGroup\x12\x0f\n\x07removed\x18\x03 \x03(\t\"I\n\x0f\x46orwardingGroup\x12\x10\n\x08prefixes\x18\x01 \x03(\t\x12$\n\tnext_hops\x18\x02 \x03(\x0b\x32\x11.pace6.v1.NextHop\"-\n\x07NextHop\x12\x11\n\tinterface\x18\x01 \x01(\t\x12\x0f\n\x07gateway\x18\x02 \x01(\t\"=\n\x05\x43lock\x12\x10\n\x08identity\x18\x01 \x01(\t\x12\x15\n\x08\x65rror_us\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x0b\n\t_error_us\"\xdb\x02\n\tAdjacency\x12\x11\n\tinterface\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12\x18\n\x10neighbor_address\x18\x03 \x01(\t\x12\x0c\n\x04\x61rea\x18\x04 \x01(\r\x12\x0c\n\x04\x63ost\x18\x05 \x01(\r\x12\x11\n\tend_x_sid\x18\x06 \x01(\t\x12\x10\n\x08\x64\x65lay_us\x18\x07 \x01(\x04\x12\x19\n\x11measured_since_ns\x18\x08 \x01(\x04\x12\x11\n\tremote_id\x18\t \x01(\t\x12\x17\n\ntypical_us\x18\n \x01(\x04H\x00\x88\x01\x01\x12\x14\n\x07high_us\x18\x0b \x01(\x04H\x01\x88\x01\x01\x12\x11\n\x04loss\x18\x0c \x01(\x01H\x02\x88\x01\x01\x12\x13\n\x06\x61ge_us\x18\r \x01(\x04H\x03\x88\x01\x01\x12\x1b\n\x13reflector_is_silent\x18\x0e \x01(\x08\x42\r\n\x0b_typical_usB\n\n\x08_high_usB\x07\n\x05_lossB\t\n\x07_age_us\"@\n\tSetRoutes\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x1f\n\x06routes\x18\x02 \x03(\x0b\x32\x0f.pace6.v1.Route\"C\n\x05Route\x12\x0e\n\x06prefix\x18\x01 \x01(\t\x12\x0c\n\x04sids\x18\x02 \x03(\t\x12\x0f\n\x07reduced\x18\x03 \x01(\x08\x12\x0b\n\x03mtu\x18\x04 \x01(\r\"\x92\x02\n\x0cRoutesResult\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x1f\n\x06routes\x18\x02 \x03(\x0b\x32\x0f.pace6.v1.Route\x12\x32\n\x06\x65rrors\x18\x03 \x03(\x0b\x32\".pace6.v1.RoutesResult.ErrorsEntry\x12\x38\n\tunsteered\x18\x04 \x03(\x0b\x32%.pace6.v1.RoutesResult.UnsteeredEntry\x1a-\n\x0b\x45rrorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a\x30\n\x0eUnsteeredEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\\\n\x05Probe\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12\x0c\n\x04sids\x18\x02 \x03(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\r\n\x05\x63ount\x18\x04 \x01(\r\x12\x12\n\ntimeout_ms\x18\x05 \x01(\r\"X\n\x0bProbeResult\x12\x12\n\nrequest_id\x18\x01 \x01(\x04\x12&\n\x07samples\x18\x02 \x03(\x0b\x32\x15.pace6.v1.ProbeSample\x12\r\n\x05\x65rror\x18\x03 \x01(\t\"2\n\x0bProbeSample\x12\x12\n\nforward_ns\x18\x01 \x01(\x12\x12\x0f\n\x07\x62\x61\x63k_ns\x18\x02 \x01(\x12\x32Q\n\x0c\x41gentService\x12\x41\n\x06\x41ttach\x12\x16.pace6.v1.AgentMessage\x1a\x1b.pace6.v1.ControllerMessage(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,30 +33,50 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_ROUTESRESULT_ERRORSENTRY']._loaded_options = None
   _globals['_ROUTESRESULT_ERRORSENTRY']._serialized_options = b'8\001'
+  _globals['_ROUTESRESULT_UNSTEEREDENTRY']._loaded_options = None
+  _globals['_ROUTESRESULT_UNSTEEREDENTRY']._serialized_options = b'8\001'
   _globals['_AGENTMESSAGE']._serialized_start=41
-  _globals['_AGENTMESSAGE']._serialized_end=199
-  _globals['_CONTROLLERMESSAGE']._serialized_start=201
-  _globals['_CONTROLLERMESSAGE']._serialized_end=305
-  _globals['_ROUTERSTATE']._serialized_start=308
-  _globals['_ROUTERSTATE']._serialized_end=541
-  _globals['_CLOCK']._serialized_start=543
-  _globals['_CLOCK']._serialized_end=604
-  _globals['_ADJACENCY']._serialized_start=607
-  _globals['_ADJACENCY']._serialized_end=772
-  _globals['_SETROUTES']._serialized_start=774
-  _globals['_SETROUTES']._serialized_end=838
-  _globals['_ROUTE']._serialized_start=840
-  _globals['_ROUTE']._serialized_end=894
-  _globals['_ROUTESRESULT']._serialized_start=897
-  _globals['_ROUTESRESULT']._serialized_end=1063
-  _globals['_ROUTESRESULT_ERRORSENTRY']._serialized_start=1018
-  _globals['_ROUTESRESULT_ERRORSENTRY']._serialized_end=1063
-  _globals['_PROBE']._serialized_start=1065
-  _globals['_PROBE']._serialized_end=1157
-  _globals['_PROBERESULT']._serialized_start=1159
-  _globals['_PROBERESULT']._serialized_end=1247
-  _globals['_PROBESAMPLE']._serialized_start=1249
-  _globals['_PROBESAMPLE']._serialized_end=1299
-  _globals['_AGENTSERVICE']._serialized_start=1301
-  _globals['_AGENTSERVICE']._serialized_end=1382
+  _globals['_AGENTMESSAGE']._serialized_end=291
+  _globals['_CONTROLLERMESSAGE']._serialized_start=294
+  _globals['_CONTROLLERMESSAGE']._serialized_end=447
+  _globals['_ROUTERSTATE']._serialized_start=450
+  _globals['_ROUTERSTATE']._serialized_end=811
+  _globals['_PROBLEM']._serialized_start=813
+  _globals['_PROBLEM']._serialized_end=866
+  _globals['_IGPROUTER']._serialized_start=868
+  _globals['_IGPROUTER']._serialized_end=967
+  _globals['_IGPLINK']._serialized_start=970
+  _globals['_IGPLINK']._serialized_end=1173
+  _globals['_SENDDATABASE']._serialized_start=1175
+  _globals['_SENDDATABASE']._serialized_end=1204
+  _globals['_IGPDATABASE']._serialized_start=1206
+  _globals['_IGPDATABASE']._serialized_end=1257
+  _globals['_FORWARDINGTABLE']._serialized_start=1259
+  _globals['_FORWARDINGTABLE']._serialized_end=1354
+  _globals['_FORWARDINGGROUP']._serialized_start=1356
+  _globals['_FORWARDINGGROUP']._serialized_end=1429
+  _globals['_NEXTHOP']._serialized_start=1431
+  _globals['_NEXTHOP']._serialized_end=1476
+  _globals['_CLOCK']._serialized_start=1478
+  _globals['_CLOCK']._serialized_end=1539
+  _globals['_ADJACENCY']._serialized_start=1542
+  _globals['_ADJACENCY']._serialized_end=1889
+  _globals['_SETROUTES']._serialized_start=1891
+  _globals['_SETROUTES']._serialized_end=1955
+  _globals['_ROUTE']._serialized_start=1957
+  _globals['_ROUTE']._serialized_end=2024
+  _globals['_ROUTESRESULT']._serialized_start=2027
+  _globals['_ROUTESRESULT']._serialized_end=2301
+  _globals['_ROUTESRESULT_ERRORSENTRY']._serialized_start=2206
+  _globals['_ROUTESRESULT_ERRORSENTRY']._serialized_end=2251
+  _globals['_ROUTESRESULT_UNSTEEREDENTRY']._serialized_start=2253
+  _globals['_ROUTESRESULT_UNSTEEREDENTRY']._serialized_end=2301
+  _globals['_PROBE']._serialized_start=2303
+  _globals['_PROBE']._serialized_end=2395
+  _globals['_PROBERESULT']._serialized_start=2397
+  _globals['_PROBERESULT']._serialized_end=2485
+  _globals['_PROBESAMPLE']._serialized_start=2487
+  _globals['_PROBESAMPLE']._serialized_end=2537
+  _globals['_AGENTSERVICE']._serialized_start=2539
+  _globals['_AGENTSERVICE']._serialized_end=2620
 # @@protoc_insertion_point(module_scope)

@@ -7,25 +7,31 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class AgentMessage(_message.Message):
-    __slots__ = ("state", "routes_result", "probe_result")
+    __slots__ = ("state", "routes_result", "probe_result", "database", "forwarding")
     STATE_FIELD_NUMBER: _ClassVar[int]
     ROUTES_RESULT_FIELD_NUMBER: _ClassVar[int]
     PROBE_RESULT_FIELD_NUMBER: _ClassVar[int]
+    DATABASE_FIELD_NUMBER: _ClassVar[int]
+    FORWARDING_FIELD_NUMBER: _ClassVar[int]
     state: RouterState
     routes_result: RoutesResult
     probe_result: ProbeResult
-    def __init__(self, state: _Optional[_Union[RouterState, _Mapping]] = ..., routes_result: _Optional[_Union[RoutesResult, _Mapping]] = ..., probe_result: _Optional[_Union[ProbeResult, _Mapping]] = ...) -> None: ...
+    database: IgpDatabase
+    forwarding: ForwardingTable
+    def __init__(self, state: _Optional[_Union[RouterState, _Mapping]] = ..., routes_result: _Optional[_Union[RoutesResult, _Mapping]] = ..., probe_result: _Optional[_Union[ProbeResult, _Mapping]] = ..., database: _Optional[_Union[IgpDatabase, _Mapping]] = ..., forwarding: _Optional[_Union[ForwardingTable, _Mapping]] = ...) -> None: ...
 
 class ControllerMessage(_message.Message):
-    __slots__ = ("set_routes", "probe")
+    __slots__ = ("set_routes", "probe", "send_database")
     SET_ROUTES_FIELD_NUMBER: _ClassVar[int]
     PROBE_FIELD_NUMBER: _ClassVar[int]
+    SEND_DATABASE_FIELD_NUMBER: _ClassVar[int]
     set_routes: SetRoutes
     probe: Probe
-    def __init__(self, set_routes: _Optional[_Union[SetRoutes, _Mapping]] = ..., probe: _Optional[_Union[Probe, _Mapping]] = ...) -> None: ...
+    send_database: SendDatabase
+    def __init__(self, set_routes: _Optional[_Union[SetRoutes, _Mapping]] = ..., probe: _Optional[_Union[Probe, _Mapping]] = ..., send_database: _Optional[_Union[SendDatabase, _Mapping]] = ...) -> None: ...
 
 class RouterState(_message.Message):
-    __slots__ = ("name", "locator_area", "msd", "end_sid", "decap_sid", "adjacencies", "decap_ipv4_sid", "address", "compresses", "clock")
+    __slots__ = ("name", "locator_area", "msd", "end_sid", "decap_sid", "adjacencies", "decap_ipv4_sid", "address", "compresses", "clock", "locator", "igp", "problems", "ipv4_address", "features")
     NAME_FIELD_NUMBER: _ClassVar[int]
     LOCATOR_AREA_FIELD_NUMBER: _ClassVar[int]
     MSD_FIELD_NUMBER: _ClassVar[int]
@@ -36,6 +42,11 @@ class RouterState(_message.Message):
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
     COMPRESSES_FIELD_NUMBER: _ClassVar[int]
     CLOCK_FIELD_NUMBER: _ClassVar[int]
+    LOCATOR_FIELD_NUMBER: _ClassVar[int]
+    IGP_FIELD_NUMBER: _ClassVar[int]
+    PROBLEMS_FIELD_NUMBER: _ClassVar[int]
+    IPV4_ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    FEATURES_FIELD_NUMBER: _ClassVar[int]
     name: str
     locator_area: int
     msd: int
@@ -46,7 +57,94 @@ class RouterState(_message.Message):
     address: str
     compresses: bool
     clock: Clock
-    def __init__(self, name: _Optional[str] = ..., locator_area: _Optional[int] = ..., msd: _Optional[int] = ..., end_sid: _Optional[str] = ..., decap_sid: _Optional[str] = ..., adjacencies: _Optional[_Iterable[_Union[Adjacency, _Mapping]]] = ..., decap_ipv4_sid: _Optional[str] = ..., address: _Optional[str] = ..., compresses: _Optional[bool] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ...) -> None: ...
+    locator: str
+    igp: IgpRouter
+    problems: _containers.RepeatedCompositeFieldContainer[Problem]
+    ipv4_address: str
+    features: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., locator_area: _Optional[int] = ..., msd: _Optional[int] = ..., end_sid: _Optional[str] = ..., decap_sid: _Optional[str] = ..., adjacencies: _Optional[_Iterable[_Union[Adjacency, _Mapping]]] = ..., decap_ipv4_sid: _Optional[str] = ..., address: _Optional[str] = ..., compresses: _Optional[bool] = ..., clock: _Optional[_Union[Clock, _Mapping]] = ..., locator: _Optional[str] = ..., igp: _Optional[_Union[IgpRouter, _Mapping]] = ..., problems: _Optional[_Iterable[_Union[Problem, _Mapping]]] = ..., ipv4_address: _Optional[str] = ..., features: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Problem(_message.Message):
+    __slots__ = ("kind", "detail", "cure")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    CURE_FIELD_NUMBER: _ClassVar[int]
+    kind: str
+    detail: str
+    cure: str
+    def __init__(self, kind: _Optional[str] = ..., detail: _Optional[str] = ..., cure: _Optional[str] = ...) -> None: ...
+
+class IgpRouter(_message.Message):
+    __slots__ = ("router_id", "drained", "links", "prefixes")
+    ROUTER_ID_FIELD_NUMBER: _ClassVar[int]
+    DRAINED_FIELD_NUMBER: _ClassVar[int]
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    PREFIXES_FIELD_NUMBER: _ClassVar[int]
+    router_id: str
+    drained: bool
+    links: _containers.RepeatedCompositeFieldContainer[IgpLink]
+    prefixes: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, router_id: _Optional[str] = ..., drained: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[IgpLink, _Mapping]]] = ..., prefixes: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class IgpLink(_message.Message):
+    __slots__ = ("local_id", "remote_id", "neighbor_id", "area", "cost", "interface", "gateways", "mtu", "configured_delay_us")
+    LOCAL_ID_FIELD_NUMBER: _ClassVar[int]
+    REMOTE_ID_FIELD_NUMBER: _ClassVar[int]
+    NEIGHBOR_ID_FIELD_NUMBER: _ClassVar[int]
+    AREA_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    INTERFACE_FIELD_NUMBER: _ClassVar[int]
+    GATEWAYS_FIELD_NUMBER: _ClassVar[int]
+    MTU_FIELD_NUMBER: _ClassVar[int]
+    CONFIGURED_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    local_id: str
+    remote_id: str
+    neighbor_id: str
+    area: int
+    cost: int
+    interface: str
+    gateways: _containers.RepeatedScalarFieldContainer[str]
+    mtu: int
+    configured_delay_us: int
+    def __init__(self, local_id: _Optional[str] = ..., remote_id: _Optional[str] = ..., neighbor_id: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., interface: _Optional[str] = ..., gateways: _Optional[_Iterable[str]] = ..., mtu: _Optional[int] = ..., configured_delay_us: _Optional[int] = ...) -> None: ...
+
+class SendDatabase(_message.Message):
+    __slots__ = ("areas",)
+    AREAS_FIELD_NUMBER: _ClassVar[int]
+    areas: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, areas: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class IgpDatabase(_message.Message):
+    __slots__ = ("routers",)
+    ROUTERS_FIELD_NUMBER: _ClassVar[int]
+    routers: _containers.RepeatedCompositeFieldContainer[IgpRouter]
+    def __init__(self, routers: _Optional[_Iterable[_Union[IgpRouter, _Mapping]]] = ...) -> None: ...
+
+class ForwardingTable(_message.Message):
+    __slots__ = ("is_whole", "groups", "removed")
+    IS_WHOLE_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    is_whole: bool
+    groups: _containers.RepeatedCompositeFieldContainer[ForwardingGroup]
+    removed: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, is_whole: _Optional[bool] = ..., groups: _Optional[_Iterable[_Union[ForwardingGroup, _Mapping]]] = ..., removed: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class ForwardingGroup(_message.Message):
+    __slots__ = ("prefixes", "next_hops")
+    PREFIXES_FIELD_NUMBER: _ClassVar[int]
+    NEXT_HOPS_FIELD_NUMBER: _ClassVar[int]
+    prefixes: _containers.RepeatedScalarFieldContainer[str]
+    next_hops: _containers.RepeatedCompositeFieldContainer[NextHop]
+    def __init__(self, prefixes: _Optional[_Iterable[str]] = ..., next_hops: _Optional[_Iterable[_Union[NextHop, _Mapping]]] = ...) -> None: ...
+
+class NextHop(_message.Message):
+    __slots__ = ("interface", "gateway")
+    INTERFACE_FIELD_NUMBER: _ClassVar[int]
+    GATEWAY_FIELD_NUMBER: _ClassVar[int]
+    interface: str
+    gateway: str
+    def __init__(self, interface: _Optional[str] = ..., gateway: _Optional[str] = ...) -> None: ...
 
 class Clock(_message.Message):
     __slots__ = ("identity", "error_us")
@@ -57,7 +155,7 @@ class Clock(_message.Message):
     def __init__(self, identity: _Optional[str] = ..., error_us: _Optional[int] = ...) -> None: ...
 
 class Adjacency(_message.Message):
-    __slots__ = ("interface", "address", "neighbor_address", "area", "cost", "end_x_sid", "delay_us", "measured_since_ns")
+    __slots__ = ("interface", "address", "neighbor_address", "area", "cost", "end_x_sid", "delay_us", "measured_since_ns", "remote_id", "typical_us", "high_us", "loss", "age_us", "reflector_is_silent")
     INTERFACE_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOR_ADDRESS_FIELD_NUMBER: _ClassVar[int]
@@ -66,6 +164,12 @@ class Adjacency(_message.Message):
     END_X_SID_FIELD_NUMBER: _ClassVar[int]
     DELAY_US_FIELD_NUMBER: _ClassVar[int]
     MEASURED_SINCE_NS_FIELD_NUMBER: _ClassVar[int]
+    REMOTE_ID_FIELD_NUMBER: _ClassVar[int]
+    TYPICAL_US_FIELD_NUMBER: _ClassVar[int]
+    HIGH_US_FIELD_NUMBER: _ClassVar[int]
+    LOSS_FIELD_NUMBER: _ClassVar[int]
+    AGE_US_FIELD_NUMBER: _ClassVar[int]
+    REFLECTOR_IS_SILENT_FIELD_NUMBER: _ClassVar[int]
     interface: str
     address: str
     neighbor_address: str
@@ -74,7 +178,13 @@ class Adjacency(_message.Message):
     end_x_sid: str
     delay_us: int
     measured_since_ns: int
-    def __init__(self, interface: _Optional[str] = ..., address: _Optional[str] = ..., neighbor_address: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., end_x_sid: _Optional[str] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ...) -> None: ...
+    remote_id: str
+    typical_us: int
+    high_us: int
+    loss: float
+    age_us: int
+    reflector_is_silent: bool
+    def __init__(self, interface: _Optional[str] = ..., address: _Optional[str] = ..., neighbor_address: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., end_x_sid: _Optional[str] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ..., remote_id: _Optional[str] = ..., typical_us: _Optional[int] = ..., high_us: _Optional[int] = ..., loss: _Optional[float] = ..., age_us: _Optional[int] = ..., reflector_is_silent: _Optional[bool] = ...) -> None: ...
 
 class SetRoutes(_message.Message):
     __slots__ = ("request_id", "routes")
@@ -85,18 +195,27 @@ class SetRoutes(_message.Message):
     def __init__(self, request_id: _Optional[int] = ..., routes: _Optional[_Iterable[_Union[Route, _Mapping]]] = ...) -> None: ...
 
 class Route(_message.Message):
-    __slots__ = ("prefix", "sids", "reduced")
+    __slots__ = ("prefix", "sids", "reduced", "mtu")
     PREFIX_FIELD_NUMBER: _ClassVar[int]
     SIDS_FIELD_NUMBER: _ClassVar[int]
     REDUCED_FIELD_NUMBER: _ClassVar[int]
+    MTU_FIELD_NUMBER: _ClassVar[int]
     prefix: str
     sids: _containers.RepeatedScalarFieldContainer[str]
     reduced: bool
-    def __init__(self, prefix: _Optional[str] = ..., sids: _Optional[_Iterable[str]] = ..., reduced: _Optional[bool] = ...) -> None: ...
+    mtu: int
+    def __init__(self, prefix: _Optional[str] = ..., sids: _Optional[_Iterable[str]] = ..., reduced: _Optional[bool] = ..., mtu: _Optional[int] = ...) -> None: ...
 
 class RoutesResult(_message.Message):
-    __slots__ = ("request_id", "routes", "errors")
+    __slots__ = ("request_id", "routes", "errors", "unsteered")
     class ErrorsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    class UnsteeredEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
         VALUE_FIELD_NUMBER: _ClassVar[int]
@@ -106,10 +225,12 @@ class RoutesResult(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     ROUTES_FIELD_NUMBER: _ClassVar[int]
     ERRORS_FIELD_NUMBER: _ClassVar[int]
+    UNSTEERED_FIELD_NUMBER: _ClassVar[int]
     request_id: int
     routes: _containers.RepeatedCompositeFieldContainer[Route]
     errors: _containers.ScalarMap[str, str]
-    def __init__(self, request_id: _Optional[int] = ..., routes: _Optional[_Iterable[_Union[Route, _Mapping]]] = ..., errors: _Optional[_Mapping[str, str]] = ...) -> None: ...
+    unsteered: _containers.ScalarMap[str, str]
+    def __init__(self, request_id: _Optional[int] = ..., routes: _Optional[_Iterable[_Union[Route, _Mapping]]] = ..., errors: _Optional[_Mapping[str, str]] = ..., unsteered: _Optional[_Mapping[str, str]] = ...) -> None: ...
 
 class Probe(_message.Message):
     __slots__ = ("request_id", "sids", "target", "count", "timeout_ms")

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpace6/proto/v1/policy.proto\x12\x08pace6.v1\"\x9b\x02\n\x06Policy\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08head_end\x18\x02 \x01(\t\x12\x10\n\x08\x65ndpoint\x18\x03 \x01(\t\x12\x14\n\x0cmax_delay_us\x18\x04 \x01(\x04\x12\x10\n\x08prefixes\x18\x05 \x03(\t\x12\r\n\x05\x63olor\x18\x06 \x01(\r\x12\x15\n\x08max_cost\x18\x07 \x01(\x04H\x00\x88\x01\x01\x12\x19\n\x0cmax_segments\x18\x08 \x01(\rH\x01\x88\x01\x01\x12\x10\n\x08minimize\x18\t \x01(\t\x12\x11\n\tmargin_us\x18\n \x01(\x04\x12\x10\n\x08\x66\x61llback\x18\x0b \x01(\t\x12\x10\n\x08\x63ompress\x18\x0c \x01(\x08\x12\x0f\n\x07reduced\x18\r \x01(\x08\x42\x0b\n\t_max_costB\x0f\n\r_max_segments\"z\n\x14\x41pplyPoliciesRequest\x12\"\n\x08policies\x18\x01 \x03(\x0b\x32\x10.pace6.v1.Policy\x12\x10\n\x08only_new\x18\x02 \x01(\x08\x12\r\n\x05prune\x18\x03 \x01(\x08\x12\x1d\n\x15\x61llow_unknown_routers\x18\x04 \x01(\x08\"M\n\x07\x43hanges\x12\r\n\x05\x61\x64\x64\x65\x64\x18\x01 \x03(\t\x12\x0f\n\x07\x63hanged\x18\x02 \x03(\t\x12\x11\n\tunchanged\x18\x03 \x03(\t\x12\x0f\n\x07removed\x18\x04 \x03(\t\"\x1a\n\tSelection\x12\r\n\x05names\x18\x01 \x03(\t\"\x18\n\x16WaitForPoliciesRequest\"\x19\n\x17WaitForPoliciesResponse\"\xa4\x01\n\x0cPolicyStatus\x12 \n\x06policy\x18\x01 \x01(\x0b\x32\x10.pace6.v1.Policy\x12\r\n\x05state\x18\x02 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x03 \x01(\t\x12#\n\x04path\x18\x04 \x01(\x0b\x32\x15.pace6.v1.SegmentList\x12\x1e\n\x05\x63heck\x18\x05 \x01(\x0b\x32\x0f.pace6.v1.Check\x12\x0e\n\x06pinned\x18\x06 \x01(\x08\"\x8f\x01\n\x0bSegmentList\x12\x15\n\x08\x64\x65lay_us\x18\x01 \x01(\x04H\x00\x88\x01\x01\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x04\x12#\n\x08segments\x18\x03 \x03(\x0b\x32\x11.pace6.v1.Segment\x12\x0c\n\x04sids\x18\x04 \x03(\t\x12\x1b\n\x04hops\x18\x05 \x03(\x0b\x32\r.pace6.v1.HopB\x0b\n\t_delay_us\"\x1f\n\x03Hop\x12\x0c\n\x04\x66rom\x18\x01 \x01(\t\x12\n\n\x02to\x18\x02 \x01(\t\"c\n\x07Segment\x12\x0c\n\x04type\x18\x01 \x01(\t\x12\x0c\n\x04\x66rom\x18\x02 \x01(\t\x12\n\n\x02to\x18\x03 \x01(\t\x12\x15\n\x08\x64\x65lay_us\x18\x04 \x01(\x04H\x00\x88\x01\x01\x12\x0c\n\x04\x63ost\x18\x05 \x01(\x04\x42\x0b\n\t_delay_us\"$\n\x14\x45xplainPolicyRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\xca\x01\n\x0b\x45xplanation\x12&\n\x06status\x18\x01 \x01(\x0b\x32\x16.pace6.v1.PolicyStatus\x12+\n\x0c\x61lternatives\x18\x02 \x03(\x0b\x32\x15.pace6.v1.Alternative\x12\"\n\x03igp\x18\x03 \x01(\x0b\x32\x15.pace6.v1.SegmentList\x12\x10\n\x08\x65rror_us\x18\x04 \x01(\x04\x12\x1c\n\x0flowest_delay_us\x18\x05 \x01(\x04H\x00\x88\x01\x01\x42\x12\n\x10_lowest_delay_us\"R\n\x0b\x41lternative\x12#\n\x04path\x18\x01 \x01(\x0b\x32\x15.pace6.v1.SegmentList\x12\x0e\n\x06\x63hosen\x18\x02 \x01(\x08\x12\x0e\n\x06reason\x18\x03 \x01(\t\"\xcb\x02\n\x05\x43heck\x12\x0e\n\x06policy\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x65stination\x18\x03 \x01(\t\x12\x14\n\x0cmax_delay_us\x18\x04 \x01(\x04\x12\x1f\n\x12predicted_delay_us\x18\x05 \x01(\x04H\x00\x88\x01\x01\x12\x11\n\x04\x63ost\x18\x06 \x01(\x04H\x01\x88\x01\x01\x12\x0c\n\x04sids\x18\x07 \x03(\t\x12\x0f\n\x07verdict\x18\x08 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\t \x01(\t\x12$\n\x08measured\x18\n \x01(\x0b\x32\x12.pace6.v1.Measured\x12\r\n\x05\x63lock\x18\x0b \x01(\t\x12\x1b\n\x0e\x63lock_error_us\x18\x0c \x01(\x04H\x02\x88\x01\x01\x12\x0f\n\x07time_ns\x18\r \x01(\x04\x42\x15\n\x13_predicted_delay_usB\x07\n\x05_costB\x11\n\x0f_clock_error_us\"\xbe\x01\n\x08Measured\x12\x13\n\x06min_us\x18\x01 \x01(\x04H\x00\x88\x01\x01\x12\x16\n\tmedian_us\x18\x02 \x01(\x04H\x01\x88\x01\x01\x12\x13\n\x06max_us\x18\x03 \x01(\x04H\x02\x88\x01\x01\x12\x0c\n\x04sent\x18\x04 \x01(\r\x12\x10\n\x08received\x18\x05 \x01(\r\x12\x1a\n\rround_trip_us\x18\x06 \x01(\x04H\x03\x88\x01\x01\x42\t\n\x07_min_usB\x0c\n\n_median_usB\t\n\x07_max_usB\x10\n\x0e_round_trip_us\"\x14\n\x12ListRoutersRequest\"\x82\x01\n\x0cRouterStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05stale\x18\x02 \x01(\x08\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\x12\x0b\n\x03msd\x18\x04 \x01(\r\x12\x12\n\ncompresses\x18\x05 \x01(\x08\x12#\n\x05links\x18\x06 \x03(\x0b\x32\x14.pace6.v1.LinkStatus\"\xa7\x01\n\nLinkStatus\x12\x11\n\tinterface\x18\x01 \x01(\t\x12\x10\n\x08neighbor\x18\x02 \x01(\t\x12\x0c\n\x04\x61rea\x18\x03 \x01(\r\x12\x0c\n\x04\x63ost\x18\x04 \x01(\r\x12\x15\n\x08\x64\x65lay_us\x18\x05 \x01(\x04H\x00\x88\x01\x01\x12\x1e\n\x11measured_since_ns\x18\x06 \x01(\x04H\x01\x88\x01\x01\x42\x0b\n\t_delay_usB\x14\n\x12_measured_since_ns\"\x14\n\x12WatchEventsRequest\"G\n\x05\x45vent\x12\x0f\n\x07time_ns\x18\x01 \x01(\x04\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x0f\n\x07subject\x18\x03 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x04 \x01(\t2\x9d\x05\n\rPolicyService\x12\x42\n\rApplyPolicies\x12\x1e.pace6.v1.ApplyPoliciesRequest\x1a\x11.pace6.v1.Changes\x12\x38\n\x0eRemovePolicies\x12\x13.pace6.v1.Selection\x1a\x11.pace6.v1.Changes\x12\x35\n\x0bPinPolicies\x12\x13.pace6.v1.Selection\x1a\x11.pace6.v1.Changes\x12\x37\n\rUnpinPolicies\x12\x13.pace6.v1.Selection\x1a\x11.pace6.v1.Changes\x12V\n\x0fWaitForPolicies\x12 .pace6.v1.WaitForPoliciesRequest\x1a!.pace6.v1.WaitForPoliciesResponse\x12=\n\x0cListPolicies\x12\x13.pace6.v1.Selection\x1a\x16.pace6.v1.PolicyStatus0\x01\x12\x46\n\rExplainPolicy\x12\x1e.pace6.v1.ExplainPolicyRequest\x1a\x15.pace6.v1.Explanation\x12\x38\n\x0eVerifyPolicies\x12\x13.pace6.v1.Selection\x1a\x0f.pace6.v1.Check0\x01\x12\x45\n\x0bListRouters\x12\x1c.pace6.v1.ListRoutersRequest\x1a\x16.pace6.v1.RouterStatus0\x01\x12>\n\x0bWatchEvents\x12\x1c.pace6.v1.WatchEventsRequest\x1a\x0f.pace6.v1.Event0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpace6/proto/v1/policy.proto\x12\x08pace6.v1\"\xe9\x02\n\x06Policy\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08head_end\x18\x02 \x01(\t\x12\x10\n\x08\x65ndpoint\x18\x03 \x01(\t\x12\x14\n\x0cmax_delay_us\x18\x04 \x01(\x04\x12\x10\n\x08prefixes\x18\x05 \x03(\t\x12\r\n\x05\x63olor\x18\x06 \x01(\r\x12\x15\n\x08max_cost\x18\x07 \x01(\x04H\x00\x88\x01\x01\x12\x19\n\x0cmax_segments\x18\x08 \x01(\rH\x01\x88\x01\x01\x12\x10\n\x08minimize\x18\t \x01(\t\x12\x11\n\tmargin_us\x18\n \x01(\x04\x12\x10\n\x08\x66\x61llback\x18\x0b \x01(\t\x12\x10\n\x08\x63ompress\x18\x0c \x01(\x08\x12\x0f\n\x07reduced\x18\r \x01(\x08\x12\x10\n\x03mtu\x18\x0e \x01(\rH\x02\x88\x01\x01\x12\x1d\n\x10max_loss_percent\x18\x0f \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_max_costB\x0f\n\r_max_segmentsB\x06\n\x04_mtuB\x13\n\x11_max_loss_percent\"z\n\x14\x41pplyPoliciesRequest\x12\"\n\x08policies\x18\x01 \x03(\x0b\x32\x10.pace6.v1.Policy\x12\x10\n\x08only_new\x18\x02 \x01(\x08\x12\r\n\x05prune\x18\x03 \x01(\x08\x12\x1d\n\x15\x61llow_unknown_routers\x18\x04 \x01(\x08\"M\n\x07\x43hanges\x12\r\n\x05\x61\x64\x64\x65\x64\x18\x01 \x03(\t\x12\x0f\n\x07\x63hanged\x18\x02 \x03(\t\x12\x11\n\tunchanged\x18\x03 \x03(\t\x12\x0f\n\x07removed\x18\x04 \x03(\t\"\x1a\n\tSelection\x12\r\n\x05names\x18\x01 \x03(\t\"\x18\n\x16WaitForPoliciesRequest\"\x19\n\x17WaitForPoliciesResponse\"\xa4\x01\n\x0cPolicyStatus\x12 \n\x06policy\x18\x01 \x01(\x0b\x32\x10.pace6.v1.Policy\x12\r\n\x05state\x18\x02 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x03 \x01(\t\x12#\n\x04path\x18\x04 \x01(\x0b\x32\x15.pace6.v1.SegmentList\x12\x1e\n\x05\x63heck\x18\x05 \x01(\x0b\x32\x0f.pace6.v1.Check\x12\x0e\n\x06pinned\x18\x06 \x01(\x08\"\x8f\x01\n\x0bSegmentList\x12\x15\n\x08\x64\x65lay_us\x18\x01 \x01(\x04H\x00\x88\x01\x01\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x04\x12#\n\x08segments\x18\x03 \x03(\x0b\x32\x11.pace6.v1.Segment\x12\x0c\n\x04sids\x18\x04 \x03(\t\x12\x1b\n\x04hops\x18\x05 \x03(\x0b\x32\r.pace6.v1.HopB\x0b\n\t_delay_us\"\x1f\n\x03Hop\x12\x0c\n\x04\x66rom\x18\x01 \x01(\t\x12\n\n\x02to\x18\x02 \x01(\t\"c\n\x07Segment\x12\x0c\n\x04type\x18\x01 \x01(\t\x12\x0c\n\x04\x66rom\x18\x02 \x01(\t\x12\n\n\x02to\x18\x03 \x01(\t\x12\x15\n\x08\x64\x65lay_us\x18\x04 \x01(\x04H\x00\x88\x01\x01\x12\x0c\n\x04\x63ost\x18\x05 \x01(\x04\x42\x0b\n\t_delay_us\"$\n\x14\x45xplainPolicyRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\xca\x01\n\x0b\x45xplanation\x12&\n\x06status\x18\x01 \x01(\x0b\x32\x16.pace6.v1.PolicyStatus\x12+\n\x0c\x61lternatives\x18\x02 \x03(\x0b\x32\x15.pace6.v1.Alternative\x12\"\n\x03igp\x18\x03 \x01(\x0b\x32\x15.pace6.v1.SegmentList\x12\x10\n\x08\x65rror_us\x18\x04 \x01(\x04\x12\x1c\n\x0flowest_delay_us\x18\x05 \x01(\x04H\x00\x88\x01\x01\x42\x12\n\x10_lowest_delay_us\"R\n\x0b\x41lternative\x12#\n\x04path\x18\x01 \x01(\x0b\x32\x15.pace6.v1.SegmentList\x12\x0e\n\x06\x63hosen\x18\x02 \x01(\x08\x12\x0e\n\x06reason\x18\x03 \x01(\t\"\xcb\x02\n\x05\x43heck\x12\x0e\n\x06policy\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x65stination\x18\x03 \x01(\t\x12\x14\n\x0cmax_delay_us\x18\x04 \x01(\x04\x12\x1f\n\x12predicted_delay_us\x18\x05 \x01(\x04H\x00\x88\x01\x01\x12\x11\n\x04\x63ost\x18\x06 \x01(\x04H\x01\x88\x01\x01\x12\x0c\n\x04sids\x18\x07 \x03(\t\x12\x0f\n\x07verdict\x18\x08 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\t \x01(\t\x12$\n\x08measured\x18\n \x01(\x0b\x32\x12.pace6.v1.Measured\x12\r\n\x05\x63lock\x18\x0b \x01(\t\x12\x1b\n\x0e\x63lock_error_us\x18\x0c \x01(\x04H\x02\x88\x01\x01\x12\x0f\n\x07time_ns\x18\r \x01(\x04\x42\x15\n\x13_predicted_delay_usB\x07\n\x05_costB\x11\n\x0f_clock_error_us\"\xbe\x01\n\x08Measured\x12\x13\n\x06min_us\x18\x01 \x01(\x04H\x00\x88\x01\x01\x12\x16\n\tmedian_us\x18\x02 \x01(\x04H\x01\x88\x01\x01\x12\x13\n\x06max_us\x18\x03 \x01(\x04H\x02\x88\x01\x01\x12\x0c\n\x04sent\x18\x04 \x01(\r\x12\x10\n\x08received\x18\x05 \x01(\r\x12\x1a\n\rround_trip_us\x18\x06 \x01(\x04H\x03\x88\x01\x01\x42\t\n\x07_min_usB\x0c\n\n_median_usB\t\n\x07_max_usB\x10\n\x0e_round_trip_us\"\x14\n\x12ListRoutersRequest\"\x82\x01\n\x0cRouterStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05stale\x18\x02 \x01(\x08\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\x12\x0b\n\x03msd\x18\x04 \x01(\r\x12\x12\n\ncompresses\x18\x05 \x01(\x08\x12#\n\x05links\x18\x06 \x03(\x0b\x32\x14.pace6.v1.LinkStatus\"\xa7\x01\n\nLinkStatus\x12\x11\n\tinterface\x18\x01 \x01(\t\x12\x10\n\x08neighbor\x18\x02 \x01(\t\x12\x0c\n\x04\x61rea\x18\x03 \x01(\r\x12\x0c\n\x04\x63ost\x18\x04 \x01(\r\x12\x15\n\x08\x64\x65lay_us\x18\x05 \x01(\x04H\x00\x88\x01\x01\x12\x1e\n\x11measured_since_ns\x18\x06 \x01(\x04H\x01\x88\x01\x01\x42\x0b\n\t_delay_usB\x14\n\x12_measured_since_ns\"\x14\n\x12WatchEventsRequest\"G\n\x05\x45vent\x12\x0f\n\x07time_ns\x18\x01 \x01(\x04\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x0f\n\x07subject\x18\x03 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x04 \x01(\t2\x9d\x05\n\rPolicyService\x12\x42\n\rApplyPolicies\x12\x1e.pace6.v1.ApplyPoliciesRequest\x1a\x11.pace6.v1.Changes\x12\x38\n\x0eRemovePolicies\x12\x13.pace6.v1.Selection\x1a\x11.pace6.v1.Changes\x12\x35\n\x0bPinPolicies\x12\x13.pace6.v1.Selection\x1a\x11.pace6.v1.Changes\x12\x37\n\rUnpinPolicies\x12\x13.pace6.v1.Selection\x1a\x11.pace6.v1.Changes\x12V\n\x0fWaitForPolicies\x12 .pace6.v1.WaitForPoliciesRequest\x1a!.pace6.v1.WaitForPoliciesResponse\x12=\n\x0cListPolicies\x12\x13.pace6.v1.Selection\x1a\x16.pace6.v1.PolicyStatus0\x01\x12\x46\n\rExplainPolicy\x12\x1e.pace6.v1.ExplainPolicyRequest\x1a\x15.pace6.v1.Explanation\x12\x38\n\x0eVerifyPolicies\x12\x13.pace6.v1.Selection\x1a\x0f.pace6.v1.Check0\x01\x12\x45\n\x0bListRouters\x12\x1c.pace6.v1.ListRoutersRequest\x1a\x16.pace6.v1.RouterStatus0\x01\x12>\n\x0bWatchEvents\x12\x1c.pace6.v1.WatchEventsRequest\x1a\x0f.pace6.v1.Event0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,45 +32,45 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pace6.proto.v1.policy_pb2',
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_POLICY']._serialized_start=42
-  _globals['_POLICY']._serialized_end=325
-  _globals['_APPLYPOLICIESREQUEST']._serialized_start=327
-  _globals['_APPLYPOLICIESREQUEST']._serialized_end=449
-  _globals['_CHANGES']._serialized_start=451
-  _globals['_CHANGES']._serialized_end=528
-  _globals['_SELECTION']._serialized_start=530
-  _globals['_SELECTION']._serialized_end=556
-  _globals['_WAITFORPOLICIESREQUEST']._serialized_start=558
-  _globals['_WAITFORPOLICIESREQUEST']._serialized_end=582
-  _globals['_WAITFORPOLICIESRESPONSE']._serialized_start=584
-  _globals['_WAITFORPOLICIESRESPONSE']._serialized_end=609
-  _globals['_POLICYSTATUS']._serialized_start=612
-  _globals['_POLICYSTATUS']._serialized_end=776
-  _globals['_SEGMENTLIST']._serialized_start=779
-  _globals['_SEGMENTLIST']._serialized_end=922
-  _globals['_HOP']._serialized_start=924
-  _globals['_HOP']._serialized_end=955
-  _globals['_SEGMENT']._serialized_start=957
-  _globals['_SEGMENT']._serialized_end=1056
-  _globals['_EXPLAINPOLICYREQUEST']._serialized_start=1058
-  _globals['_EXPLAINPOLICYREQUEST']._serialized_end=1094
-  _globals['_EXPLANATION']._serialized_start=1097
-  _globals['_EXPLANATION']._serialized_end=1299
-  _globals['_ALTERNATIVE']._serialized_start=1301
-  _globals['_ALTERNATIVE']._serialized_end=1383
-  _globals['_CHECK']._serialized_start=1386
-  _globals['_CHECK']._serialized_end=1717
-  _globals['_MEASURED']._serialized_start=1720
-  _globals['_MEASURED']._serialized_end=1910
-  _globals['_LISTROUTERSREQUEST']._serialized_start=1912
-  _globals['_LISTROUTERSREQUEST']._serialized_end=1932
-  _globals['_ROUTERSTATUS']._serialized_start=1935
-  _globals['_ROUTERSTATUS']._serialized_end=2065
-  _globals['_LINKSTATUS']._serialized_start=2068
-  _globals['_LINKSTATUS']._serialized_end=2235
-  _globals['_WATCHEVENTSREQUEST']._serialized_start=2237
-  _globals['_WATCHEVENTSREQUEST']._serialized_end=2257
-  _globals['_EVENT']._serialized_start=2259
-  _globals['_EVENT']._serialized_end=2330
-  _globals['_POLICYSERVICE']._serialized_start=2333
-  _globals['_POLICYSERVICE']._serialized_end=3002
+  _globals['_POLICY']._serialized_end=403
+  _globals['_APPLYPOLICIESREQUEST']._serialized_start=405
+  _globals['_APPLYPOLICIESREQUEST']._serialized_end=527
+  _globals['_CHANGES']._serialized_start=529
+  _globals['_CHANGES']._serialized_end=606
+  _globals['_SELECTION']._serialized_start=608
+  _globals['_SELECTION']._serialized_end=634
+  _globals['_WAITFORPOLICIESREQUEST']._serialized_start=636
+  _globals['_WAITFORPOLICIESREQUEST']._serialized_end=660
+  _globals['_WAITFORPOLICIESRESPONSE']._serialized_start=662
+  _globals['_WAITFORPOLICIESRESPONSE']._serialized_end=687
+  _globals['_POLICYSTATUS']._serialized_start=690
+  _globals['_POLICYSTATUS']._serialized_end=854
+  _globals['_SEGMENTLIST']._serialized_start=857
+  _globals['_SEGMENTLIST']._serialized_end=1000
+  _globals['_HOP']._serialized_start=1002
+  _globals['_HOP']._serialized_end=1033
+  _globals['_SEGMENT']._serialized_start=1035
+  _globals['_SEGMENT']._serialized_end=1134
+  _globals['_EXPLAINPOLICYREQUEST']._serialized_start=1136
+  _globals['_EXPLAINPOLICYREQUEST']._serialized_end=1172
+  _globals['_EXPLANATION']._serialized_start=1175
+  _globals['_EXPLANATION']._serialized_end=1377
+  _globals['_ALTERNATIVE']._serialized_start=1379
+  _globals['_ALTERNATIVE']._serialized_end=1461
+  _globals['_CHECK']._serialized_start=1464
+  _globals['_CHECK']._serialized_end=1795
+  _globals['_MEASURED']._serialized_start=1798
+  _globals['_MEASURED']._serialized_end=1988
+  _globals['_LISTROUTERSREQUEST']._serialized_start=1990
+  _globals['_LISTROUTERSREQUEST']._serialized_end=2010
+  _globals['_ROUTERSTATUS']._serialized_start=2013
+  _globals['_ROUTERSTATUS']._serialized_end=2143
+  _globals['_LINKSTATUS']._serialized_start=2146
+  _globals['_LINKSTATUS']._serialized_end=2313
+  _globals['_WATCHEVENTSREQUEST']._serialized_start=2315
+  _globals['_WATCHEVENTSREQUEST']._serialized_end=2335
+  _globals['_EVENT']._serialized_start=2337
+  _globals['_EVENT']._serialized_end=2408
+  _globals['_POLICYSERVICE']._serialized_start=2411
+  _globals['_POLICYSERVICE']._serialized_end=3080
 # @@protoc_insertion_point(module_scope)

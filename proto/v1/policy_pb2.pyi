@@ -7,7 +7,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Policy(_message.Message):
-    __slots__ = ("name", "head_end", "endpoint", "max_delay_us", "prefixes", "color", "max_cost", "max_segments", "minimize", "margin_us", "fallback", "compress", "reduced")
+    __slots__ = ("name", "head_end", "endpoint", "max_delay_us", "prefixes", "color", "max_cost", "max_segments", "minimize", "margin_us", "fallback", "compress", "reduced", "mtu", "max_loss_percent")
     NAME_FIELD_NUMBER: _ClassVar[int]
     HEAD_END_FIELD_NUMBER: _ClassVar[int]
     ENDPOINT_FIELD_NUMBER: _ClassVar[int]
@@ -21,6 +21,8 @@ class Policy(_message.Message):
     FALLBACK_FIELD_NUMBER: _ClassVar[int]
     COMPRESS_FIELD_NUMBER: _ClassVar[int]
     REDUCED_FIELD_NUMBER: _ClassVar[int]
+    MTU_FIELD_NUMBER: _ClassVar[int]
+    MAX_LOSS_PERCENT_FIELD_NUMBER: _ClassVar[int]
     name: str
     head_end: str
     endpoint: str
@@ -34,7 +36,9 @@ class Policy(_message.Message):
     fallback: str
     compress: bool
     reduced: bool
-    def __init__(self, name: _Optional[str] = ..., head_end: _Optional[str] = ..., endpoint: _Optional[str] = ..., max_delay_us: _Optional[int] = ..., prefixes: _Optional[_Iterable[str]] = ..., color: _Optional[int] = ..., max_cost: _Optional[int] = ..., max_segments: _Optional[int] = ..., minimize: _Optional[str] = ..., margin_us: _Optional[int] = ..., fallback: _Optional[str] = ..., compress: _Optional[bool] = ..., reduced: _Optional[bool] = ...) -> None: ...
+    mtu: int
+    max_loss_percent: float
+    def __init__(self, name: _Optional[str] = ..., head_end: _Optional[str] = ..., endpoint: _Optional[str] = ..., max_delay_us: _Optional[int] = ..., prefixes: _Optional[_Iterable[str]] = ..., color: _Optional[int] = ..., max_cost: _Optional[int] = ..., max_segments: _Optional[int] = ..., minimize: _Optional[str] = ..., margin_us: _Optional[int] = ..., fallback: _Optional[str] = ..., compress: _Optional[bool] = ..., reduced: _Optional[bool] = ..., mtu: _Optional[int] = ..., max_loss_percent: _Optional[float] = ...) -> None: ...
 
 class ApplyPoliciesRequest(_message.Message):
     __slots__ = ("policies", "only_new", "prune", "allow_unknown_routers")

@@ -1,7 +1,6 @@
 """Each link's one-way delay, measured with STAMP as the minimum over a window."""
 
 import fcntl
-import select
 import socket
 import struct
 import threading
@@ -14,6 +13,7 @@ from typing import NamedTuple
 
 from ..config import AgentConfig
 from . import packets
+from .reflector import FROM_NEIGHBOR
 
 INTERVAL_SECONDS = 0.2
 WINDOW = 8
@@ -21,14 +21,11 @@ WINDOW = 8
 _MAX_UNANSWERED = 15
 # A reply that comes later than this many intervals is ignored.
 _MAX_OUTSTANDING = 64
-# No router has forwarded a packet that arrives with this hop limit (RFC 5082).
-_FROM_NEIGHBOR = 255
 # Earlier agents reply with the system's hop limit. A reply that was forwarded has a little less.
-_INITIAL_HOP_LIMITS = (_FROM_NEIGHBOR, 128, 64)
+_INITIAL_HOP_LIMITS = (FROM_NEIGHBOR, 128, 64)
 # Where a reply tells the hop limit that its test arrived with (RFC 8762, section 4.3.1).
 _TEST_HOP_LIMIT = 40
 _SIOCGIFFLAGS, _IFF_RUNNING = 0x8913, 0x40
-_PACKET_INFO = struct.Struct("16sI")
 
 
 class Neighbor(NamedTuple):
@@ -102,7 +99,7 @@ class _Session:
         self._reflector = (neighbor.reflector, packets.PORT, 0, self.interface_index)
         self.socket = packets.open_socket(neighbor.address or "::")
         try:
-            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, _FROM_NEIGHBOR)
+            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, FROM_NEIGHBOR)
             device = neighbor.interface.encode()
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, device)
             if neighbor.address is None:
@@ -150,7 +147,7 @@ class _Session:
 def crossed_one_link(reply: packets.Arrival) -> bool:
     """No router has forwarded the test, nor this reply to it."""
     test_hop_limit = int.from_bytes(reply.payload[_TEST_HOP_LIMIT : _TEST_HOP_LIMIT + 1])
-    return test_hop_limit == _FROM_NEIGHBOR and reply.hop_limit in _INITIAL_HOP_LIMITS
+    return test_hop_limit == FROM_NEIGHBOR and reply.hop_limit in _INITIAL_HOP_LIMITS
 
 
 def _is_running(any_socket: socket.socket, neighbor: Neighbor) -> bool:
@@ -163,18 +160,10 @@ def _is_running(any_socket: socket.socket, neighbor: Neighbor) -> bool:
 
 
 class LinkDelayMeter:
-    """Reflects other routers' tests and probes each neighbour. `run` needs a thread of its own."""
+    """Probes each neighbour. `run` needs a thread of its own."""
 
     def __init__(self, config: AgentConfig) -> None:
         self._config = config
-        try:
-            self._reflector = packets.open_socket(port=packets.PORT)
-        except OSError as error:
-            raise OSError(
-                f"cannot take STAMP's UDP port {packets.PORT}: {error.strerror}"
-            ) from None
-        self._reflector.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
-        self._reflector.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, _FROM_NEIGHBOR)
         self._wanted: set[Neighbor] = set()
         self._sessions: dict[Neighbor, _Session] = {}
         self._lock = threading.Lock()
@@ -203,17 +192,12 @@ class LinkDelayMeter:
             }
 
     def run(self) -> None:
-        poller = select.poll()
-        poller.register(self._reflector, select.POLLIN)
         while True:
             with self._lock:
                 self._update_sessions()
                 for session in self._sessions.values():
                     session.send()
-            deadline = time.monotonic() + INTERVAL_SECONDS
-            while (remaining := deadline - time.monotonic()) > 0:
-                if poller.poll(remaining * 1000):
-                    self._reflect()
+            time.sleep(INTERVAL_SECONDS)
 
     def _update_sessions(self) -> None:
         for neighbor, session in list(self._sessions.items()):
@@ -224,30 +208,6 @@ class LinkDelayMeter:
             # The link may be down, or its address tentative: try again at the next interval.
             with suppress(OSError):
                 self._sessions[new] = _Session(new, self._config.shared_clock)
-
-    def _reflect(self) -> None:
-        interface_index = self._next_arrivals_interface()
-        test = packets.receive(self._reflector)
-        address, port, *_ = test.sender
-        # Never answer with more bytes than came, nor another reflector, which would answer back.
-        if len(test.payload) < packets.PACKET_SIZE or port == packets.PORT:
-            return
-        if test.hop_limit == _FROM_NEIGHBOR:
-            # With an interface and no source, the kernel passes over routes on other interfaces.
-            way_back = _PACKET_INFO.pack(b"", interface_index)
-            options = [(socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, way_back)]
-        elif self._config.is_in_domain(address):
-            options = []
-        else:
-            return
-        with suppress(OSError):
-            self._reflector.sendmsg([packets.make_reply(test)], options, 0, test.sender)
-
-    def _next_arrivals_interface(self) -> int:
-        _, ancillary, _, _ = self._reflector.recvmsg(1, 256, socket.MSG_PEEK)
-        data = {(level, kind): value for level, kind, value in ancillary}
-        info = data.get((socket.IPPROTO_IPV6, socket.IPV6_PKTINFO))
-        return _PACKET_INFO.unpack(info)[1] if info else 0
 
 
 def _way_to(neighbor: Neighbor) -> Neighbor:
