@@ -1,6 +1,7 @@
 """What an agent is told about its router."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from ipaddress import IPv6Address, IPv6Network
 from pathlib import Path
 from typing import NamedTuple
@@ -39,6 +40,10 @@ class AgentConfig:
     clock_error_us: int | None = None
     """In place of the kernel's own estimate."""
     compress: bool = False
+    configured_delays_us: Mapping[str, int] = field(default_factory=dict[str, int])
+    """By interface, the operator's figure for a link that cannot be measured."""
+    reflectors: Mapping[str, str] = field(default_factory=dict[str, str])
+    """By interface, the address of a plain STAMP reflector on the far side."""
 
     @property
     def domain_prefixes(self) -> tuple[IPv6Network, ...]:
