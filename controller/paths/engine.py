@@ -4,6 +4,7 @@ A question passes through the modules in this order:
 
     igp/        the areas, their shortest paths, and OSPF's forwarding
     sr_graph    the segments that exist, with `inter_area` for those between areas
+    exclusions  the same without some segments, if the controller cannot use them
     best2cop_e  a search for each area, whose rounds are `best2cop`, on `workspace` and `pareto`
     query       the segment lists that answer it
 """
@@ -12,15 +13,17 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from pace6.errors import InputError
-from pace6.units import DEFAULT_MSD, MAX_DELAY_US, MAX_MSD
+from pace6.units import DEFAULT_MSD, MAX_COST, MAX_DELAY_US, MAX_MSD
 
 from ...topologies import Link, Topology, areas, from_networkx
 from . import encoding
 from .best2cop_e import Best2copE
-from .igp.areas import Area
+from .exclusions import Exclusions, ReducedSrGraphs
+from .igp.areas import Area, AreaPartition
 from .query import Solution, upper_bound
 from .runtime.jit import on_first_compilation
 from .runtime.threads import ThreadPool, usable_cores
+from .runtime.tuning import KEPT_EXCLUSIONS
 from .segments import Path, Segment
 from .sr_graph import SrGraphs
 from .workspace import SearchLimits
@@ -82,12 +85,14 @@ class PathEngine:
             topology = from_networkx(topology)
         if locator_areas is not None and len(locator_areas) != len(topology.routers):
             raise InputError("locator_areas must have one area for each router")
-        self._graphs = SrGraphs(
-            topology,
-            areas.locator_areas(topology) if locator_areas is None else locator_areas,
-            ThreadPool(usable_cores() if threads is None else threads),
-            reuse._graphs if reuse else None,
-        )
+        if locator_areas is None:
+            locator_areas = areas.locator_areas(topology)
+        pool = ThreadPool(usable_cores() if threads is None else threads)
+        earlier = reuse._graphs if reuse else None
+        known = earlier.partition.areas if earlier else ()
+        partition = AreaPartition(topology, locator_areas, known)
+        self._graphs = SrGraphs(topology, partition, pool, earlier)
+        self._reduced: dict[Exclusions, ReducedSrGraphs] = {}
 
     @property
     def topology(self) -> Topology:
@@ -166,17 +171,7 @@ class PathEngine:
         ['D', 'C'] 2000 2
         ['C'] 6000 2
         """
-        _check_range("max_segments", max_segments, MAX_MSD)
-        _check_range("grain_us", grain_us, MAX_DELAY_US)
-        _check_range("effort", effort, MAX_EFFORT)
-        limits = SearchLimits(
-            depth=int(2 * max_segments - 1 if count_sids else max_segments),
-            delay=upper_bound("max_delay_us", max_delay_us),
-            cost=upper_bound("max_cost", max_cost),
-            grain=int(grain_us),
-            count_sids=int(count_sids),
-            front=int(effort * FRONT_LISTS),
-        )
+        limits = _limits(max_segments, max_delay_us, max_cost, count_sids, grain_us, effort)
         origin, earlier = self.topology.index(source), reuse._search if reuse else None
         return Solution(Best2copE(self._graphs, origin, limits, int(effort), earlier))
 
@@ -259,6 +254,28 @@ class PathEngine:
         return encoding.expand(self._graphs, segment)
 
 
+def solve_excluding(
+    engine: PathEngine,
+    exclusions: Exclusions,
+    source: str,
+    *,
+    max_segments: int,
+    max_delay_us: int | None,
+    count_sids: bool = True,
+) -> Solution:
+    """As `PathEngine.solve`, among the segment lists that hold no excluded segment.
+
+    The engine keeps what it prepares for `exclusions`. An unknown router in them, or a link that
+    does not leave its router, is an InputError.
+    """
+    limits = _limits(max_segments, max_delay_us, None, count_sids, grain_us=1, effort=1)
+    if (graphs := engine._reduced.get(exclusions)) is None:
+        if len(engine._reduced) >= KEPT_EXCLUSIONS:
+            engine._reduced.clear()
+        graphs = engine._reduced[exclusions] = ReducedSrGraphs(engine._graphs, exclusions)
+    return Solution(Best2copE(graphs, engine.topology.index(source), limits, effort=1, reuse=None))
+
+
 def weigh_node_segments(
     engine: PathEngine, sources: Sequence[str], targets: Sequence[str]
 ) -> list[tuple[int, int] | None]:
@@ -296,14 +313,37 @@ def load_kernels(
     """Load the usual kernels ahead of their first use, by solving a small network.
 
     The first time ever they are compiled, and `on_compile` is called before that. A controller also
-    needs those of `weigh_node_segments`.
+    needs those of `weigh_node_segments`, and the wide lanes for the extreme delays and costs with
+    which it marks links to avoid.
     """
     links = [Link(ends, (1, 1), (1, 1), area) for area, ends in enumerate([("A", "B"), ("B", "C")])]
     with on_first_compilation(on_compile):
         engine = PathEngine(Topology.from_links(links), threads=1)
         engine.solve("A").best("C")
         if for_controller:
-            weigh_node_segments(engine, ["A"], ["B"])
+            dear = Topology.from_links([links[0]._replace(costs=(MAX_COST, MAX_COST))])
+            weigh_node_segments(PathEngine(dear, threads=1), ["A"], ["B"])
+
+
+def _limits(
+    max_segments: int,
+    max_delay_us: int | None,
+    max_cost: int | None,
+    count_sids: bool,
+    grain_us: int,
+    effort: int,
+) -> SearchLimits:
+    _check_range("max_segments", max_segments, MAX_MSD)
+    _check_range("grain_us", grain_us, MAX_DELAY_US)
+    _check_range("effort", effort, MAX_EFFORT)
+    return SearchLimits(
+        depth=int(2 * max_segments - 1 if count_sids else max_segments),
+        delay=upper_bound("max_delay_us", max_delay_us),
+        cost=upper_bound("max_cost", max_cost),
+        grain=int(grain_us),
+        count_sids=int(count_sids),
+        front=int(effort * FRONT_LISTS),
+    )
 
 
 def _check_range(name: str, value: Any, most: int) -> None:

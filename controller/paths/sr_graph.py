@@ -18,7 +18,7 @@ from . import pareto
 from .igp.areas import Area, AreaPartition
 from .igp.spf import NO_PARENT, Parents
 from .inter_area import InterAreaSegments, InterAreaTargets
-from .runtime.arrays import HALF, LOW_HALF, NONE, Ints, Records, record
+from .runtime.arrays import HALF, LOW_HALF, NONE, Flags, Ints, Records, record
 from .runtime.jit import inlined, wrapper
 from .runtime.memory import ADVICE, require_memory
 from .runtime.threads import ThreadPool
@@ -31,7 +31,7 @@ MAX_AREA_ROUTERS = NO_PARENT
 # router's other vertices follow from `next`.
 VERTEX = record("row", "first_vertex next")
 # A link that trees may use. It leads to `end` in its area's numbers, and `router` in the graph's.
-BRANCH = record("delay cost", "end router is_home")
+BRANCH = record("delay cost", "end router is_target")
 
 # For each pair of routers, and for each lane of each router in each thread.
 _PAIR_BYTES, _LANE_BYTES = 2, 18
@@ -58,7 +58,7 @@ class SrGraph:
     def __init__(self, areas: Sequence[Area], backbone: Area, homes: Sequence[Area]) -> None:
         self.areas = tuple(areas)
         self._backbone = backbone
-        self._homes = homes
+        self.homes = homes
         self.dependencies = {*areas, backbone, *homes}
         self.vertex_routers: Ints = np.concatenate([area.routers for area in areas])
         """The routers of each area in turn, in network-wide numbers."""
@@ -84,17 +84,25 @@ class SrGraph:
     @cached_property
     def within(self) -> InterAreaSegments:
         """Node segments between its own routers that no area's trees hold."""
-        homes = [home for home in self._homes if self.areas != (home,)]
+        homes = [home for home in self.homes if self.areas != (home,)]
         segments = self._targets(homes, with_borders=True).segments_from(self.areas)
         return segments._replace(routes=segments.routes.take(self.first_vertex, axis=2))
 
     @cached_property
     def _targets_from_upstream(self) -> InterAreaTargets:
         # The backbone's search finds the labels of the border routers, and later ones inherit them.
-        return self._targets(self._homes, with_borders=self.areas == (self._backbone,))
+        return self._targets(self.homes, with_borders=self.areas == (self._backbone,))
 
     def _targets(self, homes: Sequence[Area], with_borders: bool) -> InterAreaTargets:
         return InterAreaTargets(self.areas, self.routers, self._backbone, homes, with_borders)
+
+    def _is_tree_target(self) -> Flags:
+        """For each vertex, whether the node segments to it are those of its area's trees."""
+        return np.concatenate([area.is_home for area in self.areas])
+
+    def _best_adjacencies(self, links: Records, is_best: Flags) -> Flags:
+        """Which of these links between vertices no parallel adjacency segment dominates."""
+        return is_best
 
     def _build_intra_area(self, count_sids: bool, pool: ThreadPool) -> IntraAreaSegments:
         trees = [area.spf_trees(pool) for area in self.areas]
@@ -104,7 +112,7 @@ class SrGraph:
         links: Records = np.concatenate([area.links for area in self.areas])
         starts, ends = links["start"] + offsets, links["end"] + offsets
         numbers = self.routers.searchsorted(self.vertex_routers)
-        ends_at_home = np.concatenate([area.is_home for area in self.areas])[ends]
+        ends_at_target = self._is_tree_target()[ends]
         is_branch, is_best, is_matched = (
             np.concatenate(flags) for flags in zip(*(own[1:] for own in trees), strict=True)
         )
@@ -112,7 +120,7 @@ class SrGraph:
         branches = np.empty(len(links), BRANCH)
         for field in ("delay", "cost", "end"):
             branches[field] = links[field]
-        branches["router"], branches["is_home"] = numbers[ends], ends_at_home
+        branches["router"], branches["is_target"] = numbers[ends], ends_at_target
 
         vertices = np.zeros(len(numbers) + 1, VERTEX)
         vertices["row"][1:] = np.cumsum(counts.repeat(counts))
@@ -122,10 +130,12 @@ class SrGraph:
         vertices["next"] = NONE
         vertices["next"][by_router[:-1][repeats]] = by_router[1:][repeats]
 
+        links["start"], links["end"] = starts, ends
+        is_best = self._best_adjacencies(links, is_best)
         links["start"], links["end"] = numbers[starts], numbers[ends]
         links["link"] = np.arange(len(links))
         # An adjacency that a node segment matches is useless, unless it can save a SID.
-        useful = np.flatnonzero(is_best if count_sids else is_best & ~(is_matched & ends_at_home))
+        useful = np.flatnonzero(is_best if count_sids else is_best & ~(is_matched & ends_at_target))
         adjacencies = links.take(useful[links["start"][useful].argsort(kind="stable")])
         parents = [own.parents.ravel() for own in trees]
         return IntraAreaSegments(
@@ -144,20 +154,19 @@ class SrGraph:
 class SrGraphs:
     """The SR graphs of one topology, each built when it is first needed.
 
-    They share with `earlier` each area that is unchanged, and each graph that rests on such areas.
+    They share with `earlier` each graph that rests on areas that both partitions have.
     """
 
     def __init__(
         self,
         topology: Topology,
-        locator_areas: Sequence[int],
+        partition: AreaPartition,
         pool: ThreadPool,
         earlier: "SrGraphs | None" = None,
     ) -> None:
         self.topology = topology
         self.pool = pool
-        known = earlier.partition.areas if earlier else ()
-        self.partition = AreaPartition(topology, locator_areas, known)
+        self.partition = partition
         self._by_areas: dict[tuple[tuple[Area, ...], ...], SrGraph] = {}
         self._by_group: dict[int, SrGraph] = {}
         self._entering: dict[tuple[SrGraph, tuple[Area, ...]], InterAreaSegments] = {}
@@ -263,7 +272,7 @@ def _walk_trees(
             delay, cost = above.delay + branch.delay, above.cost + branch.cost
             walk.delay, walk.cost, walk.end = delay, cost, branch.end
             walk.row, walk.first_vertex, walk.parent = above.row, above.first_vertex, above.parent
-            walk.target = branch.router if branch.is_home else NONE
+            walk.target = branch.router if branch.is_target else NONE
             count += is_candidate(space.dist, limits, branch.router, delay, cost)
         for walk in below[:count]:
             if walk.target != NONE:

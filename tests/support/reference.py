@@ -85,8 +85,9 @@ class Ospf:
         side = link.ends.index(segment.source)
         return link.delays_us[side], link.costs[side]
 
-    def front(self, source, destination, limit, count_sids=False):
+    def front(self, source, destination, limit, count_sids=False, exclusions=((), (), ())):
         """The (size, delay, cost) of all lists whose waypoints keep the order of the areas."""
+        no_node_segments, no_targets, no_adjacencies = exclusions
         stages = [self.areas[source] - {0}, {0}, self.areas[destination] - {0}]
         # A state is a router, a stage, and whether the last segment is a node's.
         reached = defaultdict(list)
@@ -99,12 +100,14 @@ class Ospf:
             router, stage, after_node = state
             for later in range(stage, 3):
                 for end in self.topology.routers:
+                    if end in no_targets or (router, end) in no_node_segments:
+                        continue
                     more_delay, more_cost = self.walk(router, end)
                     if end != router and self.areas[end] & stages[later] and more_delay < inf:
                         weights = (delay + more_delay, cost + more_cost, size + 1)
                         heappush(pending, (*weights, (end, later, True)))
-                for _, end, more_delay, more_cost, area in self.out[router]:
-                    if area in stages[later]:
+                for number, end, more_delay, more_cost, area in self.out[router]:
+                    if area in stages[later] and (number, router) not in no_adjacencies:
                         grown = size + (not (count_sids and after_node))
                         weights = (delay + more_delay, cost + more_cost, grown)
                         heappush(pending, (*weights, (end, later, False)))

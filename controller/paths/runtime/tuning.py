@@ -20,5 +20,7 @@ KEPT_TABLE_BYTES = 64 << 20
 # The sources of one area share their tables of inter-area segments, but a large network has too
 # many pairs of areas to keep them all.
 KEPT_INTER_AREA_TABLES = 32
+# An engine keeps the SR graphs of this many sets of excluded segments.
+KEPT_EXCLUSIONS = 16
 # Targets in one table of routes, when many node segments are weighed at once.
 TARGETS_PER_TABLE = 256

@@ -21,15 +21,15 @@ def test_kernels_compile_once_into_the_users_cache(tmp_path):
     assert list(tmp_path.glob("pace6/kernels/**/*connected_pieces*.nbc"))
 
 
-def test_only_a_controller_loads_the_weighing_kernel():
+def test_only_a_controller_loads_the_weighing_kernel_and_the_wide_lanes():
     script = """
 from pace6.controller.paths.engine import load_kernels
-from pace6.controller.paths.igp.spf import weigh_paths
+from pace6.controller.paths.igp.spf import grow_trees, weigh_paths
 for for_controller in (False, True):
     load_kernels(for_controller=for_controller)
-    print(len(weigh_paths.signatures))
+    print(len(weigh_paths.signatures), len(grow_trees.signatures))
 """
-    assert subprocess.check_output([sys.executable, "-Pc", script], text=True) == "0\n1\n"
+    assert subprocess.check_output([sys.executable, "-Pc", script], text=True) == "0 1\n1 2\n"
 
 
 def test_a_change_in_any_folder_of_the_engine_renames_the_cache(tmp_path, monkeypatch):

@@ -1,12 +1,16 @@
 import random
+from dataclasses import replace
 from functools import cache
+from itertools import permutations
 
 import pytest
-from lists import link
+from lists import link, replayed_front
 from reference import Ospf, random_topology
 
 from pace6.controller.paths import PathEngine, Segment
-from pace6.topologies import InputError, Topology
+from pace6.controller.paths.engine import Exclusions, solve_excluding, weigh_node_segments
+from pace6.topologies import InputError, Link, Topology
+from pace6.units import MAX_DELAY_US
 
 
 def links_taken(ospf, router, target):
@@ -78,3 +82,66 @@ def test_what_is_not_a_path_is_refused(routers, links, cause):
     engine = PathEngine(Topology.from_links([link("A", "B", 1, 1), link("B", "C", 1, 1)]))
     with pytest.raises(InputError, match=cause):
         engine.encode(list(routers), links=links)
+
+
+def with_avoided_links(topology, rng):
+    links = [
+        own._replace(
+            delays_us=tuple(MAX_DELAY_US if rng.random() < 0.2 else d for d in own.delays_us)
+        )
+        for own in topology.links
+    ]
+    return replace(topology, links=tuple(links))
+
+
+def with_drained_routers(topology, drained):
+    links = [
+        own._replace(
+            costs=tuple(
+                cost + 2**31 * (end in drained)
+                for cost, end in zip(own.costs, own.ends[::-1], strict=True)
+            )
+        )
+        for own in topology.links
+    ]
+    return replace(topology, links=tuple(links))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_avoided_links_and_drained_routers_are_weighed_exactly_by_a_reused_engine(seed):
+    plain, rng = random_topology(seed, areas=seed % 4), random.Random(seed)
+    drained = with_drained_routers(plain, rng.sample(plain.routers, 1 + seed % 3))
+    homes, pairs = [*Ospf(plain).home.values()], list(permutations(plain.routers, 2))
+    engine = None
+    for topology in (
+        plain,
+        with_avoided_links(plain, rng),
+        with_avoided_links(drained, rng),
+        plain,
+    ):
+        ospf, engine = Ospf(topology), PathEngine(topology, locator_areas=homes, reuse=engine)
+        weights = weigh_node_segments(engine, *zip(*pairs, strict=True))
+        assert weights == [ospf.walk(*ends) for ends in pairs]
+        for ends in rng.sample(pairs, 8):
+            (segment,) = engine.igp_path(*ends).segments
+            assert (segment.delay_us, segment.cost) == ospf.walk(*ends)
+            assert set(engine.expand(segment)) == {Segment(*f) for f in links_taken(ospf, *ends)}
+        source, destination = rng.choice(pairs)
+        exclusions = Exclusions(frozenset(rng.sample(pairs, len(pairs) // 3)))
+        for excluded, solution in (
+            (Exclusions(), engine.solve(source, max_segments=4, count_sids=True)),
+            (
+                exclusions,
+                solve_excluding(engine, exclusions, source, max_segments=4, max_delay_us=None),
+            ),
+        ):
+            found = replayed_front(ospf, solution, source, destination, count_sids=True)
+            assert found == ospf.front(source, destination, 4, True, excluded)
+
+
+@pytest.mark.parametrize("rest", [2**30 - MAX_DELAY_US - 1, 2**30 - MAX_DELAY_US, MAX_DELAY_US])
+def test_an_avoided_link_is_weighed_exactly_at_the_limit_of_narrow_lanes(rest):
+    links = [Link(("A", "B"), (MAX_DELAY_US, 0), (1, 1)), Link(("B", "C"), (rest, 0), (1, 1))]
+    engine = PathEngine(Topology.from_links(links))
+    assert weigh_node_segments(engine, "AC", "CA") == [(MAX_DELAY_US + rest, 2), (0, 2)]
+    assert engine.solve("A").best("C").delay_us == MAX_DELAY_US + rest
