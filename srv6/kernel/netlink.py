@@ -16,18 +16,22 @@ from pyroute2.netlink.rtnl import (
     RTM_DELROUTE,
     RTM_GETROUTE,
     RTM_NEWROUTE,
-    RTMGRP_IPV4_ROUTE,
-    RTMGRP_IPV6_ROUTE,
-    RTMGRP_LINK,
 )
 
+from . import rtnetlink
 from .link_routes import LinkRoutes
-from .route_messages import MAIN_TABLE, PROTOCOL, Entry, RouteMessage, read_entry, write_entry
+from .route_messages import (
+    MAIN_TABLE,
+    METRIC,
+    PROTOCOL,
+    Entry,
+    RouteMessage,
+    read_entry,
+    write_entry,
+)
+from .steering import SteeringCheck
 
-# Below FRR's 20, so that a steered prefix wins over the IGP's route to the same prefix.
-_METRIC = 10
 _ANY_SCOPE = 255
-_RTMGRP_IPV6_RULE = 1 << 18
 
 Table = dict[str, Entry | None]
 """By prefix. None stands for a marked route that someone has made into something else."""
@@ -43,6 +47,7 @@ class Kernel:
         # A dummy interface: on `lo`, seg6local routes lose their action.
         self._interface = sid_interface
         self.links = LinkRoutes(self._netlink)
+        self.steering = SteeringCheck()
 
     def routes(self) -> Table:
         """The agent's routes that the kernel holds."""
@@ -52,7 +57,7 @@ class Kernel:
             question["family"], question["proto"] = family, PROTOCOL
             for route in self._netlink.nlm_request(question, RTM_GETROUTE):
                 mark = route["proto"], route["table"], route.get_attr("RTA_PRIORITY")
-                if mark == (PROTOCOL, MAIN_TABLE, _METRIC):
+                if mark == (PROTOCOL, MAIN_TABLE, METRIC):
                     prefix = ip_network((route.get_attr("RTA_DST") or anywhere, route["dst_len"]))
                     table[str(prefix)] = read_entry(route, interface)
         return table
@@ -71,7 +76,7 @@ class Kernel:
                     self._change(RTM_NEWROUTE, flags, prefix, entry)
             except NetlinkError as error:
                 is_taken = error.code == errno.EEXIST
-                taken = f"a route that is not pace6's has this prefix and metric {_METRIC}"
+                taken = f"a route that is not pace6's has this prefix and metric {METRIC}"
                 errors[prefix] = taken if is_taken else os.strerror(error.code)
         return errors
 
@@ -100,29 +105,16 @@ class Kernel:
         message["family"] = socket.AF_INET6 if network.version == 6 else socket.AF_INET
         message["dst_len"], message["table"] = network.prefixlen, MAIN_TABLE
         message["proto"], message["scope"] = PROTOCOL, 0 if entry else _ANY_SCOPE
-        message["attrs"] = [("RTA_DST", str(network.network_address)), ("RTA_PRIORITY", _METRIC)]
+        message["attrs"] = [("RTA_DST", str(network.network_address)), ("RTA_PRIORITY", METRIC)]
         if entry:
             write_entry(message, entry, socket.if_nametoindex(self._interface))
         return message
 
 
-class ChangeMonitor:
+class ChangeMonitor(rtnetlink.Subscription):
     """Tells whether any route, rule or link has changed. Reading the routes takes far longer."""
 
     def __init__(self) -> None:
-        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
-        self._socket.bind(
-            (0, RTMGRP_LINK | RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | _RTMGRP_IPV6_RULE)
-        )
-
-    def has_changed(self) -> bool:
-        changed = False
-        while True:
-            try:
-                self._socket.recv(1)
-            except BlockingIOError:
-                return changed
-            except OSError as error:
-                if error.errno != errno.ENOBUFS:
-                    raise
-            changed = True
+        by_family = (rtnetlink.ROUTES, rtnetlink.RULES, rtnetlink.SETTINGS)
+        groups = sum(group for groups in by_family for group in groups.values())
+        super().__init__(groups | rtnetlink.LINKS | rtnetlink.NEXTHOPS)

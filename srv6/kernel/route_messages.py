@@ -12,6 +12,10 @@ from ..sids import BLOCK_BITS
 # Marks the agent's routes: `ip -6 route show proto 166`.
 PROTOCOL = 166
 MAIN_TABLE = 254
+# Holds the encapsulation of each route that has an MTU.
+LIMITED_TABLE = 166_167
+# Below FRR's 20, so that a steered prefix wins over the IGP's route to the same prefix.
+METRIC = 10
 
 # From linux/lwtunnel.h, seg6_iptunnel.h and seg6_local.h.
 _SEG6, _SEG6_LOCAL = 5, 7
@@ -68,6 +72,11 @@ class _Seg6Local(nla):
 class RouteMessage(rtmsg_base, nlmsg):
     __slots__ = ()
     encaps = {**rtmsg_base.encaps, _SEG6: _Seg6, _SEG6_LOCAL: _Seg6Local}  # noqa: RUF012
+
+
+def is_marked(protocol: int, table: int, metric: int) -> bool:
+    """Whether a route is one of the agent's policy routes or SIDs."""
+    return protocol == PROTOCOL and metric == METRIC and table in (MAIN_TABLE, LIMITED_TABLE)
 
 
 def write_entry(message: Any, entry: Entry, interface: int) -> None:

@@ -120,7 +120,10 @@ class Router:
             for prefix, entry in sorted(self._held.items())
             if isinstance(entry, Encapsulation)
         ]
-        return pb.RoutesResult(request_id=self._request_id, routes=routes, errors=self._errors)
+        unsteered = self._kernel.steering.unsteered([route.prefix for route in routes])
+        return pb.RoutesResult(
+            request_id=self._request_id, routes=routes, errors=self._errors, unsteered=unsteered
+        )
 
     def missing_sids(self) -> list[str]:
         """Of those that every list to or through this router relies on."""

@@ -1,6 +1,7 @@
 """What an agent accepts, with a table in place of the kernel. The lab tests have the real one."""
 
 from ipaddress import IPv6Network
+from types import SimpleNamespace
 
 import pytest
 
@@ -38,6 +39,7 @@ class Table:
     def __init__(self):
         self.held = {}
         self.links = Links()
+        self.steering = SimpleNamespace(unsteered=lambda installed: {})
 
     def routes(self):
         return dict(self.held)
