@@ -29,7 +29,10 @@ class Verdict(StrEnum):
 
 
 class Measured(Record):
-    """The one-way delays are None if no probe arrived, or if the clocks cannot give them."""
+    """The one-way delays are None if no probe arrived, or if the clocks cannot give them.
+
+    Where only the round trip is known, they are the middle of the range that it allows.
+    """
 
     min_us: Whole | None = None
     median_us: Whole | None = None
@@ -85,8 +88,9 @@ class Check(Record):
     detail: str = ""
     """What the verdict alone does not say, such as the cause of `unknown`."""
     clock: str = ""
-    """What the one-way delays rest on."""
+    """How the two ends' clocks relate."""
     clock_error_us: Whole | None = None
+    """How far `measured.max_us` may be off, either way."""
 
 
 def microseconds(nanoseconds: int) -> int:

@@ -72,3 +72,5 @@ def _print_checks(checks: "Sequence[Check]") -> None:
         if check.detail:
             print(f"{check.policy}: {check.detail}")
     print("\nDelays are in ms, of the slowest probe. All but the round trip are one-way.")
+    if any(check.clock_error_us for check in checks):
+        print("With ±, the measured delay is the middle of the range that the true one lies in.")

@@ -3,7 +3,9 @@
 import asyncio
 import itertools
 import time
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from pace6.errors import ControllerError
 
@@ -14,8 +16,34 @@ from .messages import Report
 
 Routes = dict[str, Route]
 """By prefix."""
-Sample = tuple[int, int]
-"""A probe's way out and its way back in nanoseconds, each a difference between two clocks."""
+SMALL_PROBE, FULL_SIZE_PROBE = pb.PROBE_KIND_SMALL, pb.PROBE_KIND_FULL_SIZE
+IPV4_PROBE = pb.PROBE_KIND_IPV4
+
+
+@dataclass
+class ProbeRequest:
+    """`Probe` in agent.proto explains the fields."""
+
+    sids: tuple[str, ...]
+    target: str
+    count: int
+    timeout_ms: int
+    return_sids: tuple[str, ...] = ()
+    reduced: bool = False
+    full_size_count: int = 0
+    full_size: int = 0
+    ipv4_count: int = 0
+    ipv4_sids: tuple[str, ...] = ()
+    ipv4_source: str = ""
+    ipv4_target: str = ""
+
+
+class Sample(NamedTuple):
+    """A probe that was answered. Each of its times is a difference between two clocks."""
+
+    forward_ns: int
+    back_ns: int
+    kind: int = SMALL_PROBE
 
 
 class Session:
@@ -66,16 +94,12 @@ class Session:
             return None
         return self.errors.get(prefix) or "its kernel holds another route"
 
-    async def probe(
-        self, sids: Sequence[str], target: str, count: int, timeout_ms: int, patience: float
-    ) -> list[Sample]:
+    async def probe(self, probes: ProbeRequest, patience: float) -> list[Sample]:
         """One for each probe that was answered. Raises ControllerError if none could be sent."""
         if self.is_closed:
             raise ControllerError("its agent has left")
         number = next(self._numbers)
-        request = pb.Probe(
-            request_id=number, sids=sids, target=target, count=count, timeout_ms=timeout_ms
-        )
+        request = pb.Probe(request_id=number, **vars(probes))
         answer = self._probes[number] = asyncio.get_running_loop().create_future()
         self._unsent_probes.append(request)
         self._has_news.set()
@@ -89,7 +113,7 @@ class Session:
                 self._unsent_probes.remove(request)
         if result.error:
             raise ControllerError(result.error)
-        return [(sample.forward_ns, sample.back_ns) for sample in result.samples[:count]]
+        return [Sample(s.forward_ns, s.back_ns, s.kind) for s in result.samples[: request.count]]
 
     def take_probe_result(self, result: pb.ProbeResult) -> None:
         if (answer := self._probes.pop(result.request_id, None)) and not answer.done():

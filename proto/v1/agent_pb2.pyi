@@ -1,10 +1,20 @@
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from collections.abc import Iterable as _Iterable, Mapping as _Mapping
 from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class ProbeKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    PROBE_KIND_SMALL: _ClassVar[ProbeKind]
+    PROBE_KIND_FULL_SIZE: _ClassVar[ProbeKind]
+    PROBE_KIND_IPV4: _ClassVar[ProbeKind]
+PROBE_KIND_SMALL: ProbeKind
+PROBE_KIND_FULL_SIZE: ProbeKind
+PROBE_KIND_IPV4: ProbeKind
 
 class AgentMessage(_message.Message):
     __slots__ = ("state", "routes_result", "probe_result", "database", "forwarding")
@@ -233,18 +243,34 @@ class RoutesResult(_message.Message):
     def __init__(self, request_id: _Optional[int] = ..., routes: _Optional[_Iterable[_Union[Route, _Mapping]]] = ..., errors: _Optional[_Mapping[str, str]] = ..., unsteered: _Optional[_Mapping[str, str]] = ...) -> None: ...
 
 class Probe(_message.Message):
-    __slots__ = ("request_id", "sids", "target", "count", "timeout_ms")
+    __slots__ = ("request_id", "sids", "target", "count", "timeout_ms", "return_sids", "reduced", "full_size_count", "full_size", "ipv4_count", "ipv4_sids", "ipv4_source", "ipv4_target")
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     SIDS_FIELD_NUMBER: _ClassVar[int]
     TARGET_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     TIMEOUT_MS_FIELD_NUMBER: _ClassVar[int]
+    RETURN_SIDS_FIELD_NUMBER: _ClassVar[int]
+    REDUCED_FIELD_NUMBER: _ClassVar[int]
+    FULL_SIZE_COUNT_FIELD_NUMBER: _ClassVar[int]
+    FULL_SIZE_FIELD_NUMBER: _ClassVar[int]
+    IPV4_COUNT_FIELD_NUMBER: _ClassVar[int]
+    IPV4_SIDS_FIELD_NUMBER: _ClassVar[int]
+    IPV4_SOURCE_FIELD_NUMBER: _ClassVar[int]
+    IPV4_TARGET_FIELD_NUMBER: _ClassVar[int]
     request_id: int
     sids: _containers.RepeatedScalarFieldContainer[str]
     target: str
     count: int
     timeout_ms: int
-    def __init__(self, request_id: _Optional[int] = ..., sids: _Optional[_Iterable[str]] = ..., target: _Optional[str] = ..., count: _Optional[int] = ..., timeout_ms: _Optional[int] = ...) -> None: ...
+    return_sids: _containers.RepeatedScalarFieldContainer[str]
+    reduced: bool
+    full_size_count: int
+    full_size: int
+    ipv4_count: int
+    ipv4_sids: _containers.RepeatedScalarFieldContainer[str]
+    ipv4_source: str
+    ipv4_target: str
+    def __init__(self, request_id: _Optional[int] = ..., sids: _Optional[_Iterable[str]] = ..., target: _Optional[str] = ..., count: _Optional[int] = ..., timeout_ms: _Optional[int] = ..., return_sids: _Optional[_Iterable[str]] = ..., reduced: _Optional[bool] = ..., full_size_count: _Optional[int] = ..., full_size: _Optional[int] = ..., ipv4_count: _Optional[int] = ..., ipv4_sids: _Optional[_Iterable[str]] = ..., ipv4_source: _Optional[str] = ..., ipv4_target: _Optional[str] = ...) -> None: ...
 
 class ProbeResult(_message.Message):
     __slots__ = ("request_id", "samples", "error")
@@ -257,9 +283,11 @@ class ProbeResult(_message.Message):
     def __init__(self, request_id: _Optional[int] = ..., samples: _Optional[_Iterable[_Union[ProbeSample, _Mapping]]] = ..., error: _Optional[str] = ...) -> None: ...
 
 class ProbeSample(_message.Message):
-    __slots__ = ("forward_ns", "back_ns")
+    __slots__ = ("forward_ns", "back_ns", "kind")
     FORWARD_NS_FIELD_NUMBER: _ClassVar[int]
     BACK_NS_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
     forward_ns: int
     back_ns: int
-    def __init__(self, forward_ns: _Optional[int] = ..., back_ns: _Optional[int] = ...) -> None: ...
+    kind: ProbeKind
+    def __init__(self, forward_ns: _Optional[int] = ..., back_ns: _Optional[int] = ..., kind: _Optional[_Union[ProbeKind, str]] = ...) -> None: ...

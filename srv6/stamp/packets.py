@@ -34,6 +34,7 @@ _SECOND_NS = 10**9
 _NTP_EPOCH_NS = 2_208_988_800 * _SECOND_NS
 _NTP_RANGE = 1 << 64
 _SO_TIMESTAMPNS = 35
+_IP_RECVTTL = 12
 _TIMESPEC = struct.Struct("@ll")
 
 Address = tuple[str, int, int, int]
@@ -52,6 +53,10 @@ def open_socket(address: str = "::", port: int = 0) -> socket.socket:
     try:
         udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1)
+        if port == PORT:
+            # The reflector takes IPv4 too, whatever the system's default.
+            udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+            udp.setsockopt(socket.IPPROTO_IP, _IP_RECVTTL, 1)
         udp.bind((address, port))
     except OSError:
         udp.close()
@@ -64,7 +69,8 @@ def receive(udp: socket.socket) -> Arrival:
     payload, ancillary, _, sender = udp.recvmsg(2048, 256)
     data = {(level, kind): value for level, kind, value in ancillary}
     time_ns = read_timespec(data[socket.SOL_SOCKET, _SO_TIMESTAMPNS])
-    hop_limit = data.get((socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT), b"")
+    ttl = data.get((socket.IPPROTO_IP, socket.IP_TTL), b"")
+    hop_limit = data.get((socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT), ttl)
     return Arrival(payload, sender, time_ns, int.from_bytes(hop_limit, sys.byteorder))
 
 

@@ -6,22 +6,17 @@ import struct
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from ipaddress import IPv6Address
 from typing import Generic, TypeVar
 
-from scapy.utils import checksum
-
-from ...proto.v1.agent_pb2 import ProbeSample
-from ..kernel.route_messages import routing_header
 from . import packets
 
 MAX_PROBES = 256
 MAX_TIMEOUT_MS = 10_000
 WARM_UP_PROBES = 2
+"""The first packets on a cold path wait for neighbour discovery, so they are not counted."""
 SPACING_SECONDS = 0.001
 
 _FLOW_LABELS = 0xFFFF
-_HOP_LIMIT = 64
 _IPV6_FLOWINFO = 11
 _SO_TIMESTAMPING = 37
 # SOF_TIMESTAMPING_TX_SCHED, _SOFTWARE and _OPT_TSONLY: the time at which a packet is handed to
@@ -105,10 +100,8 @@ class PathProber(Generic[_Delay]):
         return samples
 
     def _send_probe(self, sequence: int) -> None:
-        # Different flow labels spread the probes over ECMP branches. Label 0 would mean none.
-        flow_label = 1 + (sequence - 1) % _FLOW_LABELS
         try:
-            self._departures_ns[sequence] = self._send(sequence, flow_label)
+            self._departures_ns[sequence] = self._send(sequence, flow_label_of(sequence))
         except OSError:
             self._departures_ns[sequence] = time.time_ns()
         self._awaited[sequence] = time.monotonic()
@@ -149,78 +142,46 @@ def probe_path(
     The sockets come from `packets.open_socket` and must share a clock.
     """
     destination = receiver.getsockname()
-    _time_departures(sender)
+    time_departures(sender)
 
     def send(sequence: int, flow_label: int) -> int:
         test, written_ns = packets.make_test(sequence)
         send_labelled(sender, test, flow_label, destination)
-        return _departure_ns(sender, written_ns)
+        return read_departure_ns(sender, written_ns)
 
-    with closing(one_way_prober(send, [receiver])) as prober:
-        return _burst(prober, count, timeout_seconds, before_each)
-
-
-def probe_list(
-    source: str, sids: tuple[str, ...], target: str, count: int, timeout_seconds: float
-) -> list[ProbeSample]:
-    """A sample for each probe that the reflector at `target` answered.
-
-    The packets are those that a policy's route would make, but steer no prefix.
-    """
-    destination = (sids[-1], 0, 0, 0)
-    with (
-        packets.open_socket(source) as replies,
-        socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_IPV6) as tunnel,
-    ):
-        tunnel.bind((source, 0))
-        if len(sids) > 1:
-            tunnel.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RTHDR, routing_header(sids))
-        _time_departures(tunnel)
-        ends = IPv6Address(source).packed + IPv6Address(target).packed
-        port = replies.getsockname()[1]
-
-        def send(sequence: int, flow_label: int) -> int:
-            test, written_ns = packets.make_test(sequence)
-            send_labelled(tunnel, _in_udp(bytes(test), ends, port), flow_label, destination)
-            return _departure_ns(tunnel, written_ns)
-
-        prober = PathProber(send, [replies], packets.read_answered_sequence, packets.read_delays_ns)
-        with closing(prober):
-            answered = filter(None, _burst(prober, count, timeout_seconds))
-    return [ProbeSample(forward_ns=forward_ns, back_ns=back_ns) for forward_ns, back_ns in answered]
-
-
-def _burst(
-    prober: PathProber[_Delay],
-    count: int,
-    timeout_seconds: float,
-    before_each: Callable[[], object] = lambda: None,
-) -> list[_Delay | None]:
     def sequences(first: int, length: int) -> Iterator[int]:
         # Not part of sending, where a failure would pass for a lost probe.
         for sequence in range(first, first + length):
             before_each()
             yield sequence
 
-    # The first packets on a cold path wait for neighbour discovery, so they are not counted.
-    prober.run(sequences(count + 1, WARM_UP_PROBES), SPACING_SECONDS)
-    prober.collect(timeout_seconds)
-    prober.run(sequences(1, count), SPACING_SECONDS)
-    return [delay for _, delay in prober.collect(timeout_seconds)]
+    with closing(one_way_prober(send, [receiver])) as prober:
+        prober.run(sequences(count + 1, WARM_UP_PROBES), SPACING_SECONDS)
+        prober.collect(timeout_seconds)
+        prober.run(sequences(1, count), SPACING_SECONDS)
+        return [delay for _, delay in prober.collect(timeout_seconds)]
 
 
 def send_labelled(
     sender: socket.socket, packet: bytes | bytearray, flow_label: int, destination: packets.Address
 ) -> None:
-    flow = (socket.IPPROTO_IPV6, _IPV6_FLOWINFO, struct.pack("!I", flow_label))
-    sender.sendmsg([packet], [flow], 0, destination)
+    sender.sendmsg([packet], [flow_option(flow_label)], 0, destination)
 
 
-def _time_departures(sender: socket.socket) -> None:
+def flow_label_of(sequence: int) -> int:
+    """Different flow labels spread the probes over ECMP branches. Label 0 would mean none."""
+    return 1 + (sequence - 1) % _FLOW_LABELS
+
+
+def flow_option(flow_label: int) -> tuple[int, int, bytes]:
+    return socket.IPPROTO_IPV6, _IPV6_FLOWINFO, struct.pack("!I", flow_label)
+
+
+def time_departures(sender: socket.socket) -> None:
     sender.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, _STAMP_DEPARTURES)
 
 
-def _departure_ns(sender: socket.socket, written_ns: int) -> int:
+def read_departure_ns(sender: socket.socket, written_ns: int) -> int:
     """The kernel's first time for the packet just sent; it adds one at each later interface.
 
     Without one, the time written in the packet serves: it can only overstate the delay.
@@ -234,11 +195,3 @@ def _departure_ns(sender: socket.socket, written_ns: int) -> int:
         for level, kind, value in ancillary:
             if (level, kind) == (socket.SOL_SOCKET, _SO_TIMESTAMPING):
                 times.append(packets.read_timespec(value))
-
-
-def _in_udp(payload: bytes, ends: bytes, source_port: int) -> bytes:
-    length = 8 + len(payload)
-    udp = struct.pack("!HHH", source_port, packets.PORT, length)
-    total = checksum(ends + struct.pack("!II", length, socket.IPPROTO_UDP) + udp + payload)
-    header = struct.pack("!IHBB", 6 << 28, length, socket.IPPROTO_UDP, _HOP_LIMIT)
-    return header + ends + udp + (total or 0xFFFF).to_bytes(2) + payload

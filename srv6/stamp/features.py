@@ -1,0 +1,8 @@
+"""What an agent's probes can do beyond the first release's. `Probe` in agent.proto has more."""
+
+RETURN_PATH = "return_path"
+FULL_SIZE = "full_size"
+IPV4 = "ipv4"
+
+MAX_RETURN_SIDS = 32
+"""A test is padded to the size of its reply, and with so many it still fits in 1,280 bytes."""
