@@ -92,8 +92,8 @@ def encode_sids(
     for position, (router, adjacency) in enumerate(segments):
         if adjacency and not position:
             # Linux runs End.X on received packets only, so the head-end's own End.X would drop
-            # what the head-end sends. The neighbour's address on the link has a connected route,
-            # which forces the same link for all traffic.
+            # what the head-end sends. The agent keeps the neighbour's address on its link, which
+            # forces the same link for all traffic.
             sids.append((adjacency.next_hop, False))
         elif adjacency:
             sids.append((adjacency.end_x, router.compresses))
