@@ -33,6 +33,8 @@ class Encapsulation(NamedTuple):
     sids: tuple[str, ...]
     """In the order that a packet visits them. With none, packets are dropped."""
     reduced: bool = False
+    mtu: int = 0
+    """Senders of larger packets get Packet Too Big."""
 
 
 class LocalSid(NamedTuple):
@@ -72,6 +74,10 @@ class _Seg6Local(nla):
 class RouteMessage(rtmsg_base, nlmsg):
     __slots__ = ()
     encaps = {**rtmsg_base.encaps, _SEG6: _Seg6, _SEG6_LOCAL: _Seg6Local}  # noqa: RUF012
+
+
+def mtu_of(entry: Entry | None) -> int:
+    return entry.mtu if isinstance(entry, Encapsulation) else 0
 
 
 def is_marked(protocol: int, table: int, metric: int) -> bool:

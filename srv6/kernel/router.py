@@ -8,8 +8,9 @@ from ...proto.v1 import agent_pb2 as pb
 from ..config import AgentConfig
 from ..sids import END_X_SIDS, FUNCTION_BITS
 from .link_routes import Interfaces
+from .mtu_detour import LEAST_MTU, MAX_MTU
 from .netlink import Kernel, Table
-from .route_messages import END, END_DT6, END_DX4, END_X, Encapsulation, LocalSid
+from .route_messages import END, END_DT6, END_DX4, END_X, Encapsulation, LocalSid, mtu_of
 
 MAX_ROUTES = 10_000
 # A neighbour that has been gone for so long leaves the kernel, so that its address can be reused.
@@ -90,13 +91,16 @@ class Router:
                     raise ValueError(f"a router takes at most {MAX_ROUTES:,} routes")
                 prefix = self._checked_prefix(route.prefix)
                 sids = self.checked_sids(route.sids)
-                self._routes[prefix] = Encapsulation(sids, route.reduced and bool(sids))
+                entry = Encapsulation(sids, route.reduced, _checked_mtu(route))
+                self._routes[prefix] = entry if sids else Encapsulation(())
             except ValueError as error:
                 self._refused[route.prefix] = str(error)
 
     def reconcile(self) -> pb.RoutesResult:
         """Make the kernel hold what it should, and report what it then holds."""
+        errors = self._prepare_limits()
         wanted, self._held = self._routes | self._local_sids(), self._kernel.routes()
+        wanted |= dict.fromkeys(errors)
         first_hops = {
             prefix: entry.sids[0]
             for prefix, entry in self._routes.items()
@@ -107,16 +111,15 @@ class Router:
         rerouted = self._kernel.links.reconcile(links)
         # A seg6 route remembers its next hop, and a change in another table does not reset that.
         stale = {p: None for p, hop in first_hops.items() if hop in rerouted and p in self._held}
-        errors = {}
         if self._held | stale != wanted:
-            errors = self._kernel.reconcile(self._held | stale, wanted)
+            errors |= self._kernel.reconcile(self._held | stale, wanted)
             self._held = self._kernel.routes()
         self._obstacles = self._kernel.links.obstacles(self._interfaces, self._config)
         for prefix, cause in (errors | self._refused).items() - self._errors.items():
             _log.error("cannot install %r: %s", prefix, cause)
         self._errors = errors | self._refused
         routes = [
-            pb.Route(prefix=prefix, sids=entry.sids, reduced=entry.reduced)
+            pb.Route(prefix=prefix, sids=entry.sids, reduced=entry.reduced, mtu=entry.mtu)
             for prefix, entry in sorted(self._held.items())
             if isinstance(entry, Encapsulation)
         ]
@@ -139,6 +142,16 @@ class Router:
             if not (is_first_hop or self._config.is_in_domain(sid)):
                 raise ValueError(f"the SID {sid} is outside the SR domain")
         return sids
+
+    def _prepare_limits(self) -> dict[str, str]:
+        """By prefix, why a route that has an MTU must stay as it is."""
+        limited = [prefix for prefix, entry in self._routes.items() if mtu_of(entry)]
+        try:
+            if limited:
+                self._kernel.prepare_limits(self._config)
+        except OSError as error:
+            return dict.fromkeys(limited, f"cannot make the veth pair that its MTU needs: {error}")
+        return {}
 
     def _checked_prefix(self, text: str) -> str:
         """A route that took the packets for SIDs would encapsulate its own packets for ever."""
@@ -185,3 +198,10 @@ class Router:
         if not (works := self._kernel.routes().get(prefix) == trial):
             _log.warning("this kernel has no NEXT-CSID flavour: this router's SIDs stay whole")
         return works
+
+
+def _checked_mtu(route: pb.Route) -> int:
+    least = LEAST_MTU[6 if ":" in route.prefix else 4]
+    if route.mtu and not least <= route.mtu <= MAX_MTU:
+        raise ValueError(f"an MTU of {route.mtu:,} is not from {least:,} to {MAX_MTU:,}")
+    return route.mtu

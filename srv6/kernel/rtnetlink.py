@@ -84,6 +84,10 @@ def request(command: int, body: bytes, flags: int = 0) -> list[bytes]:
     return list(_exchange(command, _ACK | flags, body))
 
 
+def framed(kind: int, flags: int, body: bytes) -> bytes:
+    return _HEADER.pack(_HEADER.size + len(body), kind, flags) + body
+
+
 def attribute(kind: int, value: bytes | int) -> bytes:
     data = U32.pack(value) if isinstance(value, int) else value
     return _ATTRIBUTE.pack(_ATTRIBUTE.size + len(data), kind) + data + bytes(-len(data) % 4)
@@ -106,7 +110,7 @@ def _exchange(command: int, flags: int, body: bytes) -> Iterator[bytes]:
     # A socket for each question, so that an answer that is left half read confuses no other.
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as kernel:
         kernel.setsockopt(_SOL_NETLINK, _STRICT_CHECK, 1)
-        kernel.send(_HEADER.pack(_HEADER.size + len(body), command, _REQUEST | flags) + body)
+        kernel.send(framed(command, _REQUEST | flags, body))
         while True:
             for kind, answer in _messages(kernel.recv(_DATAGRAM_BYTES)):
                 if kind not in (_ERROR, _DONE):

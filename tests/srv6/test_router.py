@@ -46,6 +46,7 @@ class Table:
 
     def reconcile(self, held, wanted):
         self.held = {}
+        wanted = {prefix: entry for prefix, entry in wanted.items() if entry}
         for prefix, entry in wanted.items():
             write_entry(message := RouteMessage(), entry, 7)
             message.encode()
@@ -109,3 +110,16 @@ def test_a_neighbor_that_is_long_gone_leaves_the_kernel_and_returns_with_its_sid
     assert router.meet({"fd01::1": 4, "fd01::2": 3}, 2 * GONE_SECONDS)
     router.reconcile()
     assert router.end_x_sid("fd01::2") == "fd00:0:1:e100::"
+
+
+@pytest.mark.parametrize(
+    ("mtu", "cause"), [(1279, "not from 1,280"), (70_000, "to 65,520"), (1400, "no veth")]
+)
+def test_a_route_whose_mtu_cannot_be_kept_is_an_error(mtu, cause):
+    def prepare_limits(config):
+        raise OSError("no veth")
+
+    kernel = Table()
+    kernel.prepare_limits = prepare_limits
+    result = started(kernel, Route(prefix="fd09::/64", sids=[SID], mtu=mtu), GOOD).reconcile()
+    assert list(result.routes) == [GOOD] and cause in result.errors["fd09::/64"]
