@@ -1,15 +1,20 @@
 """A policy's candidate path (RFC 9256): its segment list and SIDs, in one link state. No I/O."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 from pace6.policy import Policy
 from pace6.units import MAX_MSD
 
 from ..srv6.sids import SIDS_PER_CONTAINER, AdjacencySid, encode_sids
-from .lsdb import UNKNOWN_DELAY_US, LinkState, graph_delay_us
+from .forwarding_check import ForwardingCheck
+from .lsdb import DRAINED_COST, UNKNOWN_DELAY_US, LinkState
 from .paths import Path, PathEngine, Segment, Solution
-from .paths.engine import weigh_node_segments
+from .paths.engine import Exclusions, solve_excluding, weigh_node_segments
+
+# Engines that avoid some links. Each has its own SR graph of the areas that those links are in.
+_KEPT_ENGINES = 8
 
 SegmentKey = tuple[str, str, str | None]
 """A segment's two routers, and an adjacency's End.X SID, which outlasts its link's position."""
@@ -30,11 +35,26 @@ class CandidatePath(NamedTuple):
     """Of the segments again, in the form that is quickest to compare. Empty if the list is cut."""
     mtu: int = 0
     """The largest packet that fits its links, where that is less than the policy's. Else 0."""
+    is_lossy: bool = False
+    """One of its links loses more than the policy accepts."""
+    crosses_drain: bool = False
+
+    @property
+    def flaws(self) -> int:
+        """Of two lists, the one with fewer is preferred whatever their rank."""
+        return 2 * bool(self.mtu) + self.is_lossy
 
     @property
     def is_cut(self) -> bool:
         """Only a pinned list stays so. The weights in its `path` then no longer hold."""
         return not self.weights
+
+    @property
+    def harm(self) -> str:
+        """What has become of a list that is no longer within its bounds."""
+        if self.is_cut or self.delay_us is None:
+            return "was cut" if self.is_cut else "crosses a link of unknown delay"
+        return "crosses a drained router" if self.crosses_drain else "broke a bound"
 
     @property
     def delay_us(self) -> int | None:
@@ -48,7 +68,12 @@ class CandidatePath(NamedTuple):
 
     def is_within_bounds(self, policy: Policy) -> bool:
         is_cheap_enough = policy.max_cost is None or self.path.cost <= policy.max_cost
-        return not self.is_cut and is_cheap_enough and self.path.delay_us <= _bound_us(policy)
+        is_open = not (self.is_cut or self.crosses_drain)
+        return is_open and is_cheap_enough and self.path.delay_us <= _bound_us(policy)
+
+    def is_reduced(self, policy: Policy) -> bool:
+        """Linux refuses a reduced header at a plain address, such as a first adjacency's."""
+        return policy.reduced and self.keys[0][2] is None
 
     def rank(self, policy: Policy) -> int:
         """The objective alone: a tie is no reason to move traffic."""
@@ -70,9 +95,8 @@ class Route(NamedTuple):
 def routes_of(policy: Policy, candidate: CandidatePath | None) -> Iterator[tuple[str, Route]]:
     for prefix in policy.prefixes:
         if candidate:
-            # Linux refuses a reduced header at a plain address, such as a first adjacency's.
-            reduced = policy.reduced and candidate.keys[0][2] is None
-            yield prefix, Route(candidate.sids if ":" in prefix else candidate.ipv4_sids, reduced)
+            sids = candidate.sids if ":" in prefix else candidate.ipv4_sids
+            yield prefix, Route(sids, candidate.is_reduced(policy), candidate.mtu)
         elif policy.fallback == "drop":
             yield prefix, Route(())
 
@@ -93,36 +117,72 @@ class PathSelector:
             locator_areas=link_state.locator_areas,
             reuse=earlier.engine if earlier else None,
         )
+        self.forwarding: ForwardingCheck = (
+            earlier.forwarding if earlier else ForwardingCheck(link_state, self.engine, {})
+        )
+        self._exclusions = _without_sids(link_state)
+        self._distrusted = frozenset[tuple[str, str]]()
+        self._engines: dict[frozenset[int], PathEngine] = {}
+        self._links: dict[SegmentKey, frozenset[int]] = {}
 
     def knows(self, policy: Policy) -> bool:
         ends = map(self.link_state.routers.get, (policy.head_end, policy.endpoint))
         return all(record and record.sids for record in ends)
 
-    def choose(self, policies: Sequence[Policy]) -> list[CandidatePath | None]:
-        """For policies of one head-end, from one search."""
+    def choose(
+        self, policies: Sequence[Policy], avoided: frozenset[int] = frozenset()
+    ) -> list[CandidatePath | None]:
+        """For policies of one head-end. `avoided` are positions of links.
+
+        One search serves them all, unless the forwarding tables contradict a list that it finds.
+        """
         if not (known := list(filter(self.knows, policies))):
             return [None] * len(policies)
-        solution = self.engine.solve(
-            known[0].head_end,
-            max_segments=max(map(self.most_sids, known)),
-            max_delay_us=max(map(_bound_us, known)),
-            count_sids=True,
-        )
-        return [self._best(solution, p) if self.knows(p) else None for p in policies]
+        limits = max(map(self.most_sids, known)), max(map(_bound_us, known))
+        while True:
+            solution = self._solve(self._engine_avoiding(avoided), known[0].head_end, *limits)
+            found = [self._best(solution, p) if self.knows(p) else None for p in policies]
+            # All are asked about, so that the next search leaves out all that they find.
+            if not any(list(map(self.departure, filter(None, found)))):
+                return found
 
     def whole_front(self, policy: Policy) -> tuple[list[CandidatePath], int]:
         """With none of the policy's bounds, the best first, and the solution's error bound."""
         if not self.knows(policy):
             return [], 0
-        solution = self.engine.solve(
-            policy.head_end,
-            max_segments=MAX_MSD,
-            max_delay_us=UNKNOWN_DELAY_US - 1,
-            count_sids=True,
-        )
-        front = solution.front(policy.endpoint, minimize=policy.minimize)
-        candidates = filter(None, (self._encode(policy, path) for path in front))
-        return list(candidates), solution.error_us(policy.endpoint)
+        while True:
+            solution = self._solve(self.engine, policy.head_end, MAX_MSD, UNKNOWN_DELAY_US - 1)
+            most_cost = self._most_cost(policy, None)
+            front = solution.front(policy.endpoint, max_cost=most_cost, minimize=policy.minimize)
+            found = list(filter(None, (self._encode(policy, path) for path in front)))
+            if not any(list(map(self.departure, found))):
+                return found, solution.error_us(policy.endpoint)
+
+    def igp_path(self, policy: Policy) -> Path | None:
+        path = self.engine.igp_path(policy.head_end, policy.endpoint)
+        return path and self._with_true_costs(path)
+
+    def departure(self, candidate: CandidatePath) -> str | None:
+        """Where the kernels forward this list otherwise than the model does, in words."""
+        for source, target, sid in candidate.keys:
+            if not sid and (router := self.forwarding.culprit(source, target)):
+                return f"{router} does not forward to {target} as the IGP's graph predicts"
+        return None
+
+    def links_of(self, candidate: CandidatePath) -> frozenset[int]:
+        """The position of every link that its packets may take."""
+        return frozenset().union(*map(self._links_of_segment, candidate.keys))
+
+    def up_to_each_waypoint(
+        self, policy: Policy, candidate: CandidatePath
+    ) -> Iterator[tuple[Policy, CandidatePath]]:
+        """The list's first segment, its first two and so on, each as an IPv6 policy's list."""
+        adjacencies = self._adjacency_sids(candidate)
+        for count, segment in enumerate(candidate.path.segments, 1):
+            part = replace(policy, endpoint=segment.target, prefixes=())
+            path = Path(candidate.path.segments[:count])
+            if encoded := self._with_sids(part, path, adjacencies[:count]):
+                yield part, encoded
 
     def msd(self, policy: Policy) -> int:
         sids = self.link_state.routers[policy.head_end].sids
@@ -146,19 +206,83 @@ class PathSelector:
         weights = dict(zip(nodes, found, strict=True))
         for source, target, sid in keys:
             if sid and (far_end := self.link_state.follow(source, sid)) and far_end[0] == target:
-                weights[source, target, sid] = graph_delay_us(far_end[1]), far_end[1].cost
+                position = self.link_state.position(far_end[1].ids)
+                weights[source, target, sid] = self.link_state.weights(position, source)
         return {
-            name: _with_weights(candidate, now)
+            name: self._with_weights(candidate, now)
             for name, candidate in candidates.items()
             if (now := tuple(map(weights.get, candidate.keys))) != candidate.weights
         }
 
     def has_same_sids(self, policy: Policy, candidate: CandidatePath) -> bool:
         """Whether its SIDs still mean its segments, which a router's new locator would end."""
-        ends = (self.link_state.follow(source, sid or "") for source, _, sid in candidate.keys)
-        adjacencies = [far_end[1].sid if far_end else None for far_end in ends]
-        anew = self._with_sids(policy, candidate.path, adjacencies)
+        anew = self._with_sids(policy, candidate.path, self._adjacency_sids(candidate))
         return bool(anew and (anew.sids, anew.ipv4_sids) == (candidate.sids, candidate.ipv4_sids))
+
+    def _adjacency_sids(self, candidate: CandidatePath) -> list[AdjacencySid | None]:
+        ends = (self.link_state.follow(source, sid or "") for source, _, sid in candidate.keys)
+        return [far_end[1].sid if far_end else None for far_end in ends]
+
+    def _solve(self, engine: PathEngine, source: str, sids: int, delay_us: int) -> Solution:
+        # One object for as long as nothing new is found, since the engine prepares each once.
+        if (distrusted := self.forwarding.distrusted) is not self._distrusted:
+            routers = self.link_state.routers
+            pairs = frozenset(p for p in distrusted if p[0] in routers and p[1] in routers)
+            self._exclusions = self._exclusions._replace(node_segments=pairs)
+            self._distrusted = distrusted
+        exclusions = self._exclusions
+        return solve_excluding(engine, exclusions, source, max_segments=sids, max_delay_us=delay_us)
+
+    def _engine_avoiding(self, avoided: frozenset[int]) -> PathEngine:
+        if not avoided:
+            return self.engine
+        if not (engine := self._engines.get(avoided)):
+            state, links = self.link_state, list(self.link_state.topology.links)
+            for position in avoided:
+                links[position] = links[position]._replace(delays_us=(UNKNOWN_DELAY_US,) * 2)
+            topology = replace(state.topology, links=tuple(links))
+            engine = PathEngine(topology, locator_areas=state.locator_areas, reuse=self.engine)
+            self._engines = {**dict(list(self._engines.items())[-_KEPT_ENGINES:]), avoided: engine}
+        return engine
+
+    def _links_of_segment(self, key: SegmentKey) -> frozenset[int]:
+        if key not in self._links:
+            (source, target, sid), state = key, self.link_state
+            if sid:
+                far_end = state.follow(source, sid)
+                positions = [state.position(far_end[1].ids)] if far_end else []
+            elif source in state.routers and target in state.routers:
+                positions = [hop.link for hop in self.engine.expand(Segment(source, target, 0, 0))]
+            else:
+                positions = []
+            self._links[key] = frozenset(link for link in positions if link is not None)
+        return self._links[key]
+
+    def _most_cost(self, policy: Policy, true_cost: int | None) -> int | None:
+        """In the graph's terms. A list enters no drained router but its own endpoint."""
+        if not self.link_state.has_drained_routers:
+            return true_cost
+        most = DRAINED_COST - 1 if true_cost is None else min(true_cost, DRAINED_COST - 1)
+        return most + DRAINED_COST * self.link_state.routers[policy.endpoint].is_drained
+
+    def _with_true_costs(self, path: Path) -> Path:
+        if not self.link_state.has_drained_routers:
+            return path
+        return Path(tuple(replace(s, cost=s.cost % DRAINED_COST) for s in path.segments))
+
+    def _with_weights(
+        self, candidate: CandidatePath, found: Sequence[Weights | None]
+    ) -> CandidatePath:
+        if len(weights := tuple(filter(None, found))) < len(found):
+            return candidate._replace(weights=())
+        segments = zip(candidate.path.segments, weights, strict=True)
+        path = Path(tuple(Segment(s.source, s.target, *weight, s.link) for s, weight in segments))
+        state = self.link_state
+        crosses_drain = state.has_drained_routers and (
+            path.cost // DRAINED_COST > state.routers[path.destination].is_drained
+        )
+        path = self._with_true_costs(path)
+        return candidate._replace(path=path, weights=weights, crosses_drain=crosses_drain)
 
     def _encode(self, policy: Policy, path: Path) -> CandidatePath | None:
         """For a path of this link state."""
@@ -182,7 +306,7 @@ class PathSelector:
         whole = encode_sids(waypoints, endpoint.sids)
         has_ipv4 = any(":" not in prefix for prefix in policy.prefixes)
         return CandidatePath(
-            path,
+            self._with_true_costs(path),
             encode_sids(waypoints, endpoint.sids, compress=True) if policy.compress else whole,
             encode_sids(waypoints, endpoint.sids, True, policy.compress) if has_ipv4 else (),
             len(whole),
@@ -193,7 +317,7 @@ class PathSelector:
     def _best(self, solution: Solution, policy: Policy) -> CandidatePath | None:
         question = {
             "max_delay_us": _bound_us(policy),
-            "max_cost": policy.max_cost,
+            "max_cost": self._most_cost(policy, policy.max_cost),
             "max_segments": self.most_sids(policy),
             "minimize": policy.minimize,
         }
@@ -210,11 +334,13 @@ def _bound_us(policy: Policy) -> int:
     return min(policy.planned_delay_us, UNKNOWN_DELAY_US - 1)
 
 
-def _with_weights(candidate: CandidatePath, found: Sequence[Weights | None]) -> CandidatePath:
-    if len(weights := tuple(filter(None, found))) < len(found):
-        return candidate._replace(weights=())
-    segments = (
-        Segment(old.source, old.target, *weight, old.link)
-        for old, weight in zip(candidate.path.segments, weights, strict=True)
+def _without_sids(link_state: LinkState) -> Exclusions:
+    return Exclusions(
+        targets=frozenset(name for name, record in link_state.routers.items() if not record.sids),
+        adjacencies=frozenset(
+            (position, name)
+            for position, directions in enumerate(link_state.adjacencies)
+            for name, adjacency in directions.items()
+            if not adjacency.sid and adjacency.delay_us is not None
+        ),
     )
-    return candidate._replace(path=Path(tuple(segments)), weights=weights)

@@ -137,6 +137,11 @@ class Client:
         with self._errors():
             return list(self._service.VerifyPolicies(pb.Selection(names=names)))
 
+    def trace(self, name: str) -> list[pb.Check]:
+        """Probe the list of the policy called `name` as far as each of its waypoints."""
+        with self._errors():
+            return list(self._service.TracePolicy(pb.ExplainPolicyRequest(name=name)))
+
     def routers(self) -> list[pb.RouterStatus]:
         """Every router that the controller knows, with its links as last measured."""
         with self._errors():
@@ -169,3 +174,11 @@ class Client:
                 hint = "" if isinstance(self._address, Path) else ", or it refuses this certificate"
                 cause = f"it cannot be reached{hint} ({cause})"
             raise ControllerError(f"the controller at {self._address}: {cause}") from None
+
+
+def policy_of(message: pb.Policy) -> Policy:
+    """Fields that are not set take their defaults. Nothing is checked."""
+    fields = {field.name: value for field, value in message.ListFields()}
+    required: dict[str, Any] = {"name": "", "head_end": "", "endpoint": "", "max_delay_us": 0}
+    fields["prefixes"] = tuple(message.prefixes)
+    return Policy(**required | fields)

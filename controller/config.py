@@ -1,12 +1,24 @@
 """What an operator may set in a controller, and the file of `pace6 controller`."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated
 
+from pydantic import Field
+
 from pace6.errors import InputError
-from pace6.units import parse_bound
-from pace6.yaml_document import Duration, FilePath, Schema, VersionedFile, parsed, read_file, scalar
+from pace6.units import parse_bound, parse_delay
+from pace6.yaml_document import (
+    Duration,
+    Ends,
+    FilePath,
+    Schema,
+    VersionedFile,
+    parsed,
+    read_file,
+    scalar,
+)
 
 from ..proto.transport import Credentials, parse_address, read_credentials
 from .client import DEFAULT_SOCKET
@@ -24,6 +36,8 @@ class Settings:
     stale_seconds: float = 5
     probe_seconds: float = 10
     """Between two checks of one policy. 0 for none."""
+    link_delays_us: Mapping[frozenset[str], int] = field(default_factory=dict)
+    """Of the links between two routers that have no agent, by their router IDs."""
 
 
 _SECOND_US = 10**6
@@ -70,19 +84,32 @@ class LoopSettings(Schema):
         )
 
 
+class _LinkDelayKeys(Schema):
+    ends: Ends
+    delay: Annotated[int, scalar(parse_delay)]
+
+
 class _ControllerFile(LoopSettings, VersionedFile):
     database: FilePath
     socket: FilePath = DEFAULT_SOCKET
     listen: Annotated[str | None, parsed(_parse_tcp_address)] = None
     metrics: Annotated[str | None, parsed(_parse_tcp_address)] = None
     credentials: FilePath | None = None
+    link_delays: list[_LinkDelayKeys] = Field(default_factory=list, fail_fast=True)
 
 
 def read_controller_file(path: Path) -> tuple[Path, Settings]:
     """The Unix socket, and the settings."""
     file, document = read_file(path, _ControllerFile)
     over_tcp = "listen" if file.listen else "metrics" if file.metrics else None
+    delays_us: dict[frozenset[str], int] = {}
+    for position, link in enumerate(file.link_delays):
+        if (ends := frozenset(link.ends)) in delays_us or len(ends) < 2:
+            cause = "each entry needs two different routers, and no pair may come twice"
+            raise document.error(("link_delays", position), cause)
+        delays_us[ends] = link.delay
     settings = Settings(
+        link_delays_us=delays_us,
         database=document.beside(file.database),
         listen=file.listen,
         metrics=file.metrics,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 MAX_BACKLOG = 100_000
 
-_WARNINGS = {"router_stale", "route_failed", "verdict_changed", "error"}
+_WARNINGS = {"router_stale", "route_failed", "verdict_changed", "trial_failed", "error"}
 _log = logging.getLogger("pace6.controller")
 # A program that embeds a controller chooses whether to see its log.
 _log.addHandler(logging.NullHandler())

@@ -6,10 +6,11 @@ and questions are served while they work.
 
 import asyncio
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import islice
 from math import inf
 from typing import NamedTuple, TypeVar
 
@@ -20,9 +21,12 @@ from pace6.units import format_delay
 from .candidate_path import CandidatePath, routes_of
 from .config import Settings
 from .events import Events
+from .forwarding_check import KernelTable
+from .igp_graph import DatabaseRouter, IgpGraph
 from .lsdb import LinkState, Lsdb, RouterRecord
 from .paths.engine import load_kernels
-from .planner import Outcome, Planner
+from .planner import Finding, Outcome, Planner
+from .southbound.messages import Report
 from .southbound.sessions import Sessions
 from .store import Store
 
@@ -31,6 +35,16 @@ _RECOVERY_SECONDS = 5
 _POLL_SECONDS = 0.01
 # One event sets off several reports. Those that are already on their way share a step.
 _GATHERING_SECONDS = 0.002
+
+# The IGP counts as converged when agents have sent this many reports each, on average, since the
+# last change of a link or a route. Reports keep the routers' own time, which in a lab is not ours.
+# A network that never rests is checked all the same.
+_QUIET_REPORTS, _MOST_UNCHECKED_REPORTS = 2.5, 6
+# Until then, a neighbour's agent may only be starting.
+_REPORTS_BEFORE_DATABASES = 3
+_KEPT_MOVES = 5
+_MOST_FOLLOW_UPS = 200
+_STATES_SAMPLED_PER_TIMER = 2000
 
 _Result = TypeVar("_Result")
 
@@ -45,25 +59,42 @@ class PolicyState(NamedTuple):
     candidate: CandidatePath | None
 
 
+class Move(NamedTuple):
+    time_ns: int
+    cause: str
+    result: str
+
+
 class ClosedLoop:
     def __init__(self, store: Store, agents: Sessions, events: Events, settings: Settings) -> None:
         stored = store.load()
         self.agents, self.events, self.settings = agents, events, settings
         self.lsdb = Lsdb(stored.routers, settings.noise_us)
+        self.tables: dict[str, KernelTable] = {}
         self.link_state = LinkState(())
         """The last that the planner was given."""
-        self.planner = Planner(settings.hold_seconds)
+        self.planner = Planner(settings.hold_seconds, holds_trials=bool(settings.probe_seconds))
         """Only for `on_planner_thread`."""
         self.policies: dict[str, Policy] = {}
         self.pins: dict[str, CandidatePath | None] = stored.pins
         self.outcomes: dict[str, Outcome] = {}
         """For each policy that has been decided as it now stands."""
+        self.moves: dict[str, deque[Move]] = {}
+        self.to_probe: asyncio.Queue[tuple[Policy, CandidatePath | None]] = asyncio.Queue()
+        """Lists on trial, and with None, policies that have just moved."""
         self.problem = ""
         """Why the agents' latest reports are not in use."""
         self.writing = asyncio.Lock()
         """Held from checking a change of policies or pins until it has been made."""
         self._store = store
+        self._graph = IgpGraph(stored.routers, settings.link_delays_us)
         self._news = asyncio.Event()
+        self._findings: list[Finding] = []
+        self._state_since: dict[str, tuple[str, int]] = {}
+        self._restored = stored.policies
+        # The clock that reports keep, and when by it the first and the last unchecked change came.
+        self._reports = self._attached_at = 0.0
+        self._unchecked: tuple[float, float] | None = None
         self._names_at: defaultdict[str, set[str]] = defaultdict(set)
         self._unplanned: dict[str, Policy | None] = {}
         self._unsynced: set[str] = set()
@@ -75,8 +106,10 @@ class ClosedLoop:
         self._take({policy.name: policy for policy in stored.policies})
 
     async def run(self) -> None:
+        stored = {name for name, record in self.lsdb.records.items() if record.sids}
         await self.on_planner_thread(lambda: load_kernels(for_controller=True))
-        await _until(lambda: self.agents.keys() >= self.lsdb.records.keys(), _RECOVERY_SECONDS)
+        await _until(lambda: self.agents.keys() >= stored, _RECOVERY_SECONDS)
+        self._mark_silent()
         while True:
             self._news.clear()
             if (wait_seconds := await self._step()) != 0:
@@ -88,6 +121,10 @@ class ClosedLoop:
         while True:
             await asyncio.sleep(min(1, self.settings.stale_seconds / 4))
             self.agents.mark_silent(self.settings.stale_seconds)
+            if self._version:
+                self._mark_silent()
+            self._ask_for_databases()
+            self._sample_states()
             try:
                 await self._save_routers()
             except ControllerError as error:
@@ -100,11 +137,28 @@ class ClosedLoop:
     async def on_planner_thread(self, job: Callable[[], _Result]) -> _Result:
         return await asyncio.get_running_loop().run_in_executor(self._planning, job)
 
-    def take_record(self, record: RouterRecord) -> None:
-        for change in self.lsdb.update(record):
-            self.events.publish("link_changed", record.name, change)
-        if self.lsdb.changed:
+    def take_report(self, report: Report) -> None:
+        record, known = report.record, self.lsdb.records.get(report.record.name)
+        self._reports += 1 / max(len(self.agents), 1)
+        self._take_record(self._graph.take_report(record, report.ends))
+        if known is None or (known.igp_id, known.locator) != (record.igp_id, record.locator):
+            self._attached_at = self._reports
+            self._take_routers_without_agents()
+        if self._is_check_due():
             self._news.set()
+
+    def take_database(self, source: str, routers: list[DatabaseRouter]) -> None:
+        self._graph.take_database(source, routers)
+        self._take_routers_without_agents()
+
+    def take_table(self, router: str, table: KernelTable) -> None:
+        """A table outlasts its agent, as the routes in it do."""
+        self.tables[router] = table
+        self._note_unchecked()
+
+    def take_finding(self, finding: Finding) -> None:
+        self._findings.append(finding)
+        self._news.set()
 
     def drop_damping(self) -> None:
         self.lsdb.drop_damping()
@@ -159,6 +213,19 @@ class ClosedLoop:
         """Until every report and change so far has been acted on. Hold times are not awaited."""
         wanted = self._version + self._has_new_link_state()
         await _until(lambda: self._reviewed_version >= wanted)
+        unchecked = self._unchecked
+        await _until(
+            lambda: (
+                not (
+                    self._unchecked
+                    and unchecked
+                    and self._unchecked[0] == unchecked[0]
+                    and self.agents
+                )
+            )
+        )
+        wanted = self._version
+        await _until(lambda: self._reviewed_version >= wanted)
         await self.wait_for_routes(self._names_at.keys() | self._unsynced)
 
     def is_settled(self, head_end: str) -> bool:
@@ -169,30 +236,119 @@ class ClosedLoop:
 
     def state_of(self, policy: Policy) -> PolicyState:
         outcome = self.outcomes.get(policy.name)
-        return PolicyState(*self._state_of(policy, outcome), outcome and outcome.candidate)
+        candidate = outcome and outcome.candidate
+        state, detail = self._route_fault(policy, outcome) or self._state_of(policy, candidate)
+        if self._state_since.get(policy.name, ("",))[0] != state and policy.name in self.policies:
+            self._state_since[policy.name] = state, time.time_ns()
+        return PolicyState(state, detail, candidate)
 
-    def _state_of(self, policy: Policy, outcome: Outcome | None) -> tuple[str, str]:
-        ends, candidate = [policy.head_end, policy.endpoint], outcome and outcome.candidate
-        if unknown := [name for name in ends if name not in self.lsdb.records]:
-            return "stale", f"no agent of {unknown[0]} has ever attached"
-        if silent := list(filter(self.agents.is_stale, candidate.routers if candidate else ends)):
-            return "stale", f"the agent of {silent[0]} is silent, so its last report is used"
-        if self.problem:
-            return "stale", f"the latest reports cannot be used: {self.problem}"
+    def state_since_ns(self, name: str) -> int | None:
+        """When `state_of` first gave its present answer. The timers ask it for each policy."""
+        return self._state_since[name][1] if name in self._state_since else None
+
+    def obstacle_to_probes(self, policy: Policy) -> str:
+        """Why probes of its list would say nothing of its traffic. A silent waypoint is none."""
+        fault = self._route_fault(policy, self.outcomes.get(policy.name))
+        return (fault[1] or "its route is not yet installed") if fault else ""
+
+    def _route_fault(self, policy: Policy, outcome: Outcome | None) -> tuple[str, str] | None:
+        """The state and its detail, unless the head-end is known to hold the policy's routes."""
+        for end in (policy.head_end, policy.endpoint):
+            if not (record := self.lsdb.records.get(end)) or not record.sids:
+                return "stale", f"no agent of {end} has ever attached"
+        if stale := self._silent_among((policy.head_end, policy.endpoint)):
+            return stale
         if not outcome or not self.is_settled(policy.head_end):
             return "pending", ""
+        head_end = self.agents[policy.head_end]
         for prefix in policy.prefixes:
-            if fault := self.agents[policy.head_end].fault(prefix):
+            if fault := head_end.fault(prefix):
                 return "failed", f"{policy.head_end} did not install {prefix}: {fault}"
+            if outcome.candidate and (rival := head_end.unsteered.get(prefix)):
+                return "failed", f"{policy.head_end} does not steer all of {prefix}: {rival}"
+        return None
+
+    def _silent_among(self, routers: Iterable[str]) -> tuple[str, str] | None:
+        for name in routers:
+            if (
+                self.agents.is_stale(name)
+                and (record := self.lsdb.records.get(name))
+                and record.sids
+            ):
+                return "stale", f"the agent of {name} is silent, so its last report is used"
+        return None
+
+    def _state_of(self, policy: Policy, candidate: CandidatePath | None) -> tuple[str, str]:
+        if candidate and (stale := self._silent_among(candidate.routers)):
+            return stale
+        if self.problem:
+            return "stale", f"the latest reports cannot be used: {self.problem}"
         if not candidate:
-            is_pinned = policy.name in self.pins
-            cause = "it was pinned with no list" if is_pinned else "no list is within the bounds"
+            cause, moves = "no list is within the bounds", self.moves.get(policy.name)
+            if policy.name in self.pins:
+                cause = "it was pinned with no list"
+            elif moves and moves[-1].cause.startswith("its probes"):
+                cause = f"{moves[-1].cause}, and no other list is within the bounds"
             fate = "is dropped" if policy.fallback == "drop" else "follows the IGP"
             return "infeasible", f"{cause}, so its traffic {fate}"
         if not candidate.is_within_bounds(policy):
-            harm = "is cut" if candidate.is_cut else "breaks a bound"
-            return "broken", f"its pinned list {harm}, and stays until it is unpinned"
-        return "installed", ""
+            return "broken", f"its pinned list {candidate.harm}, and stays until it is unpinned"
+        if candidate.mtu:
+            return "installed", f"no list has room for more than {candidate.mtu:,} bytes a packet"
+        return "installed", "every list within the bounds has a lossy link" * candidate.is_lossy
+
+    def _take_record(self, record: RouterRecord) -> None:
+        for change in self.lsdb.update(record):
+            self.events.publish("link_changed", record.name, change)
+        if self.lsdb.changed:
+            self._news.set()
+
+    def _take_routers_without_agents(self) -> None:
+        now = {record.name: record for record in self._graph.routers_without_agents()}
+        records = self.lsdb.records
+        for name in [name for name, record in records.items() if not record.sids]:
+            # Until the databases have been asked for, what was stored stands.
+            if name not in now and (self._graph.has_databases or self._graph.has_agent(name)):
+                self.lsdb.remove(name)
+                self._news.set()
+        for name, record in now.items():
+            # A database never speaks for a router that has an agent, whatever ID it gives.
+            if not (name in records and records[name].sids):
+                self._take_record(record)
+
+    def _ask_for_databases(self) -> None:
+        if self._reports - self._attached_at >= _REPORTS_BEFORE_DATABASES:
+            attached = [name for name in self.agents if not self.agents.is_stale(name)]
+            sources = self._graph.database_sources(attached)
+            for name, session in self.agents.items():
+                session.ask_for_database(sources.get(name, frozenset()))
+
+    def _mark_silent(self) -> None:
+        for name in list(filter(self.agents.is_stale, self.lsdb.records)):
+            if (record := self.lsdb.records[name]).sids and not record.is_silent:
+                self.lsdb.mark_silent(name)
+                self._news.set()
+
+    def _sample_states(self) -> None:
+        """Those that were asked about longest ago, by moving each to the back."""
+        for name in list(islice(self._state_since, _STATES_SAMPLED_PER_TIMER)):
+            self.state_of(self.policies[name])
+            self._state_since[name] = self._state_since.pop(name)
+
+    def _note_unchecked(self) -> None:
+        if self.tables:
+            first = self._unchecked[0] if self._unchecked else self._reports
+            self._unchecked = first, self._reports
+
+    def _is_check_due(self) -> bool:
+        if not self._unchecked:
+            return False
+        return self._reports >= self._unchecked[1] + _QUIET_REPORTS or self._is_overdue()
+
+    def _is_overdue(self) -> bool:
+        return bool(
+            self._unchecked and self._reports >= self._unchecked[0] + _MOST_UNCHECKED_REPORTS
+        )
 
     def _has_new_link_state(self) -> bool:
         return bool(self.lsdb.changed) or not self._version
@@ -203,7 +359,11 @@ class ClosedLoop:
                 self._names_at[old.head_end].discard(name)
                 self._unsynced.add(old.head_end)
             self.outcomes.pop(name, None)
-            if policy:
+            self._state_since.pop(name, None)
+            if not policy:
+                self.moves.pop(name, None)
+            else:
+                self._state_since[name] = "pending", time.time_ns()
                 self.policies[name] = policy
                 self._names_at[policy.head_end].add(name)
                 self._unsynced.add(policy.head_end)
@@ -221,23 +381,41 @@ class ClosedLoop:
             self._unsaved |= self.lsdb.changed
             self.lsdb.changed.clear()
 
+        tables, is_overdue = None, self._is_overdue()
+        # A new link state may hold a change that the tables have not followed yet.
+        if is_overdue or (records is None and self._is_check_due()):
+            tables, self._unchecked = self.tables.copy(), None
+            self._version += 1
+        findings, self._findings = self._findings, []
+        restored = {policy.name for policy in self._restored if changes.get(policy.name) is policy}
+        self._restored = []
+        planner, routing_version = self.planner, self.planner.routing_version
+
         def plan() -> tuple[list[Outcome], float | None, int]:
-            planner = self.planner
-            outcomes = planner.set_policies(changes, pins)
+            outcomes = planner.set_policies(changes, pins, restored)
             if records is not None:
                 outcomes += self._set_link_state(LinkState(records, self.link_state))
+            if tables is not None:
+                outcomes += planner.check_forwarding(tables)
+            for finding in findings:
+                planner.take_finding(finding, time.monotonic())
             outcomes += planner.step(time.monotonic())
             rest_seconds = planner.seconds_to_next_step(time.monotonic())
             return outcomes, rest_seconds, planner.reviewed_version
 
         known_problem = self.problem
         outcomes, wait_seconds, reviewed = await self.on_planner_thread(plan)
+        # Only steps change these two, and no other step is running.
+        if planner.routing_version != routing_version:
+            self._note_unchecked()
+        while planner.trials:
+            self.to_probe.put_nowait(planner.trials.pop(0))
         if self.problem and self.problem != known_problem:
             self.events.publish("error", "link state", self.problem)
         self._record(outcomes)
         self._send_routes()
         self._reviewed_version = max(self._reviewed_version, reviewed)
-        return wait_seconds
+        return 0 if self._is_check_due() else wait_seconds
 
     def _set_link_state(self, link_state: LinkState) -> list[Outcome]:
         self.link_state = link_state
@@ -255,8 +433,15 @@ class ClosedLoop:
                 self.outcomes[policy.name] = outcome
                 if cause:
                     self._unsynced.add(policy.head_end)
-                    detail = f"{cause}: {_describe(policy, candidate)}"
-                    self.events.publish("path_changed", policy.name, detail)
+                    move = Move(time.time_ns(), cause, _describe(policy, candidate))
+                    self.moves.setdefault(policy.name, deque(maxlen=_KEPT_MOVES)).append(move)
+                    self.events.publish("path_changed", policy.name, f"{cause}: {move.result}")
+                    if candidate and self.settings.probe_seconds and self._has_room_to_probe():
+                        self.to_probe.put_nowait((policy, None))
+
+    def _has_room_to_probe(self) -> bool:
+        """Trials must not wait long behind a mass of moves, which routine checks reach anyway."""
+        return self.to_probe.qsize() < _MOST_FOLLOW_UPS
 
     def _send_routes(self) -> None:
         """A head-end gets its whole set, so it waits until each of its policies is decided."""
@@ -272,7 +457,7 @@ class ClosedLoop:
 
     async def _save_routers(self) -> None:
         if names := self._unsaved | self.lsdb.changed:
-            records = [self.lsdb.records[name] for name in names]
+            records = {name: self.lsdb.records.get(name) for name in names}
             self._unsaved = set()
             try:
                 await self._write(lambda: self._store.write_routers(records))

@@ -4,10 +4,11 @@ The IGP forwards on a link whether or not its delay is known, and through a rout
 it has an agent. So both stay in the graph, and only lack what a promise would need.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple, Self
 
-from pace6.units import MAX_DELAY_US, format_delay
+from pace6.units import MAX_COST, MAX_DELAY_US, format_delay
 
 from ..srv6.sids import AdjacencySid, RouterSids
 from ..topologies import Link, Topology
@@ -17,6 +18,9 @@ UNKNOWN_DELAY_US = MAX_DELAY_US
 """Stands in the graph for a delay that is not known. It is past every bound that is searched, so
 each node segment with an ECMP branch over such a link drops out."""
 
+DRAINED_COST = 2**31
+"""Added in the graph to each link into a drained router, so that the model routes around it."""
+
 LinkIds = tuple[str, str]
 """What names the local and the remote end of a link, such as their addresses."""
 
@@ -25,6 +29,7 @@ class Adjacency(NamedTuple):
     """One direction of a link."""
 
     interface: str
+    """Empty for a link that is known only from the IGP's database."""
     ids: LinkIds
     """The other direction has the same two, swapped."""
     cost: int
@@ -35,6 +40,14 @@ class Adjacency(NamedTuple):
     """Without one, no segment list can force this link."""
     least_us: int = 0
     """No packet is faster. `delay_us` is the figure to plan with, which covers jitter."""
+    loss: float = 0
+    """From 0 to 1."""
+    mtu: int = 0
+    """0 if it is not known."""
+    gateways: tuple[str, ...] = ()
+    """The addresses by which the router's routes name this neighbour."""
+    reflector_is_silent: bool = False
+    """The delay is the last that was known."""
 
 
 class RouterRecord(NamedTuple):
@@ -44,6 +57,11 @@ class RouterRecord(NamedTuple):
     """The area that advertises the router's locator."""
     sids: RouterSids | None = None
     """A router without SIDs only carries transit traffic, and is never a waypoint."""
+    locator: str = ""
+    igp_id: str = ""
+    is_drained: bool = False
+    is_silent: bool = False
+    """Its agent no longer reports, and this is the last that it said."""
 
 
 class Lsdb:
@@ -68,6 +86,14 @@ class Lsdb:
         self._replace(damped := _damped(record, known, self._noise_us))
         return _link_changes(known, damped) if known and known != damped else []
 
+    def remove(self, name: str) -> None:
+        del self.records[name], self.undamped[name]
+        self.changed.add(name)
+
+    def mark_silent(self, name: str) -> None:
+        self.undamped[name] = self.undamped[name]._replace(is_silent=True)
+        self._replace(self.records[name]._replace(is_silent=True))
+
     def drop_damping(self) -> None:
         """Take every delay as it was last measured."""
         for record in self.undamped.values():
@@ -81,41 +107,49 @@ class Lsdb:
 
 
 def _damped(record: RouterRecord, known: RouterRecord | None, noise_us: int) -> RouterRecord:
-    """Drift is measured from the delay in use, so it cannot creep."""
     if known is None or record == known:
         return record
-    in_use = {adjacency.ids: adjacency.delay_us for adjacency in known.adjacencies}
-    least = {adjacency.ids: adjacency.least_us for adjacency in known.adjacencies}
+    in_use = {adjacency.ids: adjacency for adjacency in known.adjacencies}
+    damped = (_damped_link(now, in_use.get(now.ids), noise_us) for now in record.adjacencies)
+    return record._replace(adjacencies=tuple(damped))
 
-    def damp(adjacency: Adjacency) -> Adjacency:
-        before, now = in_use.get(adjacency.ids), adjacency.delay_us
-        is_noise = before is not None and now is not None and abs(now - before) <= noise_us
-        return (
-            adjacency._replace(delay_us=before, least_us=min(before or 0, least[adjacency.ids]))
-            if is_noise
-            else adjacency
-        )
 
-    return record._replace(adjacencies=tuple(map(damp, record.adjacencies)))
+def _damped_link(now: Adjacency, used: Adjacency | None, noise_us: int) -> Adjacency:
+    """Bad news counts past the noise, and good news only past a part of the jitter.
+
+    Drift is measured from the figure in use, so it cannot creep.
+    """
+    if used is None or used == now or used.delay_us is None or now.delay_us is None:
+        return now
+    slack_us = max(noise_us, (now.delay_us - now.least_us) // 4)
+    keeps_delay = -slack_us <= now.delay_us - used.delay_us <= noise_us
+    keeps_least = -noise_us <= now.least_us - used.least_us <= 2 * slack_us
+    return now._replace(
+        delay_us=(used if keeps_delay else now).delay_us,
+        least_us=(used if keeps_delay and keeps_least else now).least_us,
+        loss=(used if 0.7 * used.loss <= now.loss <= 1.1 * used.loss else now).loss,
+    )
 
 
 def _link_changes(known: RouterRecord, damped: RouterRecord) -> list[str]:
     def describe(adjacency: Adjacency) -> str:
         delay = "no delay" if adjacency.delay_us is None else format_delay(adjacency.delay_us)
-        return f"{delay}, cost {adjacency.cost}"
+        loss = f", {100 * adjacency.loss:.1f}% lost" if adjacency.loss else ""
+        return f"{delay}, cost {adjacency.cost}{loss}"
 
     before, after = (
-        {f"{a.interface} to {a.ids[1]}": describe(a) for a in record.adjacencies}
+        {f"{a.interface or 'the link'} to {a.ids[1]}": describe(a) for a in record.adjacencies}
         for record in (known, damped)
     )
-    return [
+    drain = ["it is drained" if damped.is_drained else "it is no longer drained"]
+    return drain * (known.is_drained != damped.is_drained) + [
         f"{link}: {after.get(link, 'down')} (was {before.get(link, 'down')})"
         for link in before | after
         if before.get(link) != after.get(link)
     ]
 
 
-_Claim = tuple[str, Adjacency]
+_Claim = tuple[RouterRecord, Adjacency]
 """A router, and a direction that it reports."""
 
 
@@ -157,10 +191,49 @@ class LinkState:
     def locator_areas(self) -> list[int]:
         return [record.area for record in self.routers.values()]
 
-    def routes_like(self, other: Self) -> bool:
+    @cached_property
+    def link_ids(self) -> list[LinkIds]:
+        """For each link of `topology`, a name that it keeps in other link states."""
+        return list(self._links)
+
+    @cached_property
+    def has_drained_routers(self) -> bool:
+        return any(record.is_drained for record in self.routers.values())
+
+    def equals(self, other: Self) -> bool:
         """As after the second end of a failed link has withdrawn it too."""
-        mine, theirs = ((s.topology, s.adjacencies, s.locator_areas) for s in (self, other))
+        mine, theirs = (
+            (s.topology, s.adjacencies, [(r.area, r.is_silent) for r in s.routers.values()])
+            for s in (self, other)
+        )
         return mine == theirs
+
+    def routes_like(self, other: Self) -> bool:
+        """Whether the IGP forwards alike in both, whatever the delays."""
+        if (self.link_ids, self.locator_areas) != (other.link_ids, other.locator_areas):
+            return False
+        pairs = zip(self.topology.links, other.topology.links, strict=True)
+        return self.topology.routers == other.topology.routers and all(
+            a is b or (a.ends, a.costs, a.area) == (b.ends, b.costs, b.area) for a, b in pairs
+        )
+
+    def position(self, ids: LinkIds) -> int:
+        """In `topology.links`, of a link that counts."""
+        return self._positions[_link_key(ids)]
+
+    def positions(self, links: Iterable[LinkIds]) -> Iterator[int]:
+        """Of those that still count."""
+        return (self._positions[ids] for ids in links if ids in self._positions)
+
+    def weights(self, position: int, source: str) -> tuple[int, int]:
+        """The delay and the cost that the graph gives a link, for packets that leave `source`."""
+        link = self.topology.links[position]
+        side = link.ends.index(source)
+        return link.delays_us[side], link.costs[side]
+
+    @cached_property
+    def _positions(self) -> dict[LinkIds, int]:
+        return {ids: position for position, ids in enumerate(self._links)}
 
     def neighbor(self, router: str, ids: LinkIds) -> str | None:
         """Who is at the far end of this router's link, if the link counts."""
@@ -183,12 +256,12 @@ class LinkState:
         for record in old:
             for ids in {adjacency.ids for adjacency in record.adjacencies}:
                 touched.add(ids)
-                if others := tuple(claim for claim in claims.pop(ids) if claim[0] != record.name):
+                if others := tuple(claim for claim in claims.pop(ids) if claim[0] is not record):
                     claims[ids] = others
         for record in new:
             for adjacency in record.adjacencies:
                 touched.add(adjacency.ids)
-                claims[adjacency.ids] = (*claims.get(adjacency.ids, ()), (record.name, adjacency))
+                claims[adjacency.ids] = (*claims.get(adjacency.ids, ()), (record, adjacency))
         for ids in set(map(_link_key, touched)):
             if entry := self._two_way_link(ids):
                 self._links[ids] = entry
@@ -200,15 +273,28 @@ class LinkState:
         if not there or not back:
             return None
         (first, out), (second, home) = there[-1], back[-1]
-        if first == second or out.area != home.area:
+        if first.name == second.name or out.area != home.area:
             return None
-        delays = graph_delay_us(out), graph_delay_us(home)
-        link = Link((first, second), delays, (out.cost, home.cost), out.area)
-        return _TwoWayLink(link, {first: out, second: home})
+        out, home = _completed(out, home), _completed(home, out)
+        delays = _graph_delay_us(out), _graph_delay_us(home)
+        costs = _graph_cost(out, second), _graph_cost(home, first)
+        link = Link((first.name, second.name), delays, costs, out.area)
+        return _TwoWayLink(link, {first.name: out, second.name: home})
 
 
-def graph_delay_us(adjacency: Adjacency) -> int:
+def _completed(own: Adjacency, back: Adjacency) -> Adjacency:
+    """No agent measures from this end, so the other end's figure stands for both directions."""
+    if own.interface or not back.interface:
+        return own
+    return own._replace(delay_us=back.delay_us, least_us=back.least_us)
+
+
+def _graph_delay_us(adjacency: Adjacency) -> int:
     return UNKNOWN_DELAY_US if adjacency.delay_us is None else adjacency.delay_us
+
+
+def _graph_cost(adjacency: Adjacency, target: RouterRecord) -> int:
+    return min(adjacency.cost + DRAINED_COST, MAX_COST) if target.is_drained else adjacency.cost
 
 
 def _link_key(ids: LinkIds) -> LinkIds:

@@ -1,24 +1,28 @@
 """The closed loop's decisions: link states, policies and the time go in, and outcomes come out.
 
-No I/O and no clock, so a test can replay any history. A segment list that breaks its bounds is
-replaced first. Policies with no list come next. All others are reviewed last, and move only to a
-list that has been better for the whole hold time. A pinned list is weighed, but never replaced.
+No I/O and no clock, so a test can replay any history. A segment list that breaks its bounds or
+fails its probes is replaced first. Policies with no list come next. All others are reviewed last,
+and move only to a list that has been better for the whole hold time, and has passed a trial by
+probes. A pinned list is weighed, but never replaced.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Mapping
 from itertools import islice
 from typing import NamedTuple
 
 from pace6.policy import Policy
 
+from .avoidance import Avoidance, Suspect, suspect_again
 from .candidate_path import CandidatePath, PathSelector
+from .forwarding_check import ForwardingCheck, KernelTable
 from .lsdb import LinkState
 from .paths.engine import thread_pool
 
 # Head-ends searched in one step, for each thread. News waits for the step to end, so steps that
 # are not urgent are short.
 _URGENT_STEP, _REVIEW_STEP = 16, 1
+_RESTORED = "the controller has started"
 
 Pins = Mapping[str, CandidatePath | None]
 """The list that each pinned policy keeps. None keeps it on its fallback."""
@@ -28,37 +32,67 @@ class Outcome(NamedTuple):
     policy: Policy
     candidate: CandidatePath | None
     cause: str
-    """Why the list is new. Empty if only its weights have changed."""
+    """Why the route is new. Empty if only the list's weights have changed."""
+
+
+class Finding(NamedTuple):
+    """What probes have shown of a list, whether installed or on trial."""
+
+    policy: Policy
+    candidate: CandidatePath
+    fault: str = ""
+    """Empty if they found none."""
+    is_usable: bool = True
+    """Its packets arrive within the bound, even if not as predicted."""
 
 
 class Planner:
-    def __init__(self, hold_seconds: float) -> None:
+    def __init__(self, hold_seconds: float, holds_trials: bool = False) -> None:
         self.selector = PathSelector(LinkState(()))
+        self.avoidance = Avoidance(self.selector)
         self.candidates: dict[str, CandidatePath | None] = {}
         """Of the policies that are not pinned."""
-        self._hold_seconds = hold_seconds
+        self.trials: list[tuple[Policy, CandidatePath]] = []
+        """For the caller to take, probe and answer with `take_finding`."""
+        self.routing_version = 0
+        """Counts the link states in which the IGP had to converge."""
+        self._hold_seconds, self._holds_trials = hold_seconds, holds_trials
         self._policies: dict[str, Policy] = {}
         self._pins: dict[str, CandidatePath | None] = {}
         self._names_at: defaultdict[str, dict[str, None]] = defaultdict(dict)
         # For each head-end, the policies that must get a list now, each with the cause.
         self._urgent: defaultdict[str, dict[str, str]] = defaultdict(dict)
         # Head-ends in the order that they are due: those with a policy that has no list, and all
-        # that await a review, each with the last version of the link state that it has seen.
+        # that await a review, each with the last version of the network that it has seen.
         self._without_list: dict[str, None] = {}
         self._to_review: dict[str, int] = {}
         self._version = 0
-        # For each policy with a better list, since when.
+        # By policy: since when it has had a better list; the SIDs on trial, and whether they have
+        # passed; the lists that failed; and when the next of those may be tried again.
         self._better_since: dict[str, float] = {}
+        self._on_trial: dict[str, tuple[tuple[str, ...], bool]] = {}
+        self._suspects: dict[str, list[Suspect]] = {}
+        self._retry_at: dict[str, float] = {}
 
     @property
     def reviewed_version(self) -> int:
-        """How many of the link states so far every policy has been decided on."""
+        """How many calls of `set_link_state` and `check_forwarding` all policies have seen."""
         return 0 if self._urgent else min(self._to_review.values(), default=self._version)
 
+    def suspects(self, name: str, now: float) -> list[Suspect]:
+        """The lists that this policy is kept off."""
+        return [suspect for suspect in self._suspects.get(name, ()) if now < suspect.until]
+
     def set_policies(
-        self, changes: Mapping[str, Policy | None], pins: Pins | None = None
+        self,
+        changes: Mapping[str, Policy | None],
+        pins: Pins | None = None,
+        restored: Container[str] = (),
     ) -> list[Outcome]:
-        """None removes a policy. `pins` has those of `changes` that are pinned from now on."""
+        """None removes a policy. `pins` has those of `changes` that are pinned from now on.
+
+        `restored` policies have their routes already, so a silent agent is no reason to move them.
+        """
         pins = pins or {}
         for name, policy in changes.items():
             cause = "it was unpinned" if name in self._pins else "the policy was applied"
@@ -67,7 +101,7 @@ class Planner:
                 self._policies[name] = policy
                 if name not in pins:
                     self._names_at[policy.head_end][name] = None
-                    self._urgent[policy.head_end][name] = cause
+                    self._urgent[policy.head_end][name] = _RESTORED if name in restored else cause
         return self._weigh_pins(pins)
 
     def set_link_state(self, link_state: LinkState) -> list[Outcome]:
@@ -75,13 +109,17 @@ class Planner:
         self._version += 1
         before = self.selector.link_state
         self.selector = PathSelector(link_state, self.selector)
+        self.avoidance = Avoidance(self.selector)
         renumbered = {
             name
             for name, record in before.routers.items()
             if (now := link_state.routers.get(name)) is not record
             if now is None or now.sids != record.sids
         }
-        if not renumbered and link_state.routes_like(before):
+        if renumbered or not link_state.routes_like(before):
+            self.routing_version += 1
+            self.selector.forwarding.freeze()
+        elif link_state.equals(before):
             return []
         held = {}
         for name, candidate in self.candidates.items():
@@ -99,19 +137,48 @@ class Planner:
                 self.candidates[name] = candidate
                 outcomes.append(Outcome(policy, candidate, ""))
             else:
-                cause = "its list was cut" if candidate.is_cut else "its list broke a bound"
-                self._urgent[policy.head_end][name] = cause
-        for head_end in self._names_at:
-            self._to_review.setdefault(head_end, self._version - 1)
+                self._urgent[policy.head_end][name] = f"its list {candidate.harm}"
+        self._review_all()
         return outcomes
+
+    def check_forwarding(self, tables: Mapping[str, KernelTable]) -> list[Outcome]:
+        """The IGP has converged on the present link state, and these are the kernels' tables."""
+        self._version += 1
+        selector = self.selector
+        selector.forwarding = ForwardingCheck(selector.link_state, selector.engine, tables)
+        self._review_all()
+        return self._weigh_pins(self._pins)
+
+    def take_finding(self, finding: Finding, now: float) -> None:
+        policy, candidate, fault, is_usable = finding
+        name = policy.name
+        if self._policies.get(name) is not policy or name in self._pins:
+            return
+        current = self.candidates.get(name)
+        is_installed = current is not None and current.sids == candidate.sids
+        if self._on_trial.get(name) == (candidate.sids, False):
+            self._on_trial[name] = candidate.sids, True
+        elif not (fault and is_installed):
+            return
+        if fault:
+            self._on_trial.pop(name, None)
+            links, history = self.avoidance.ids_of(candidate), self._suspects.get(name, [])
+            if is_usable and any(old.links == links for old in self.suspects(name, now)):
+                return
+            self._suspects[name] = suspect_again(history, links, is_usable, now)
+            self._schedule_retry(name, now)
+        if is_installed and not is_usable:
+            self._urgent[policy.head_end][name] = fault
+        else:
+            self._to_review.setdefault(policy.head_end, self._version)
 
     def seconds_to_next_step(self, now: float) -> float | None:
         """None if there is nothing left to do."""
         if self._urgent or self._without_list or self._to_review:
             return 0
-        if not self._better_since:
-            return None
-        return max(min(self._better_since.values()) + self._hold_seconds - now, 0)
+        due = [since + self._hold_seconds for since in self._better_since.values()]
+        due += self._retry_at.values()
+        return max(min(due) - now, 0) if due else None
 
     def step(self, now: float) -> list[Outcome]:
         """Do some of the most pressing work."""
@@ -123,16 +190,29 @@ class Planner:
             head_ends = self._next_reviews(_REVIEW_STEP * threads.available, now)
             jobs = [dict.fromkeys(self._names_at.get(head_end, ()), "") for head_end in head_ends]
 
-        def search(names: Iterable[str]) -> list[CandidatePath | None]:
-            return self.selector.choose([self._policies[name] for name in names])
+        def search(job: dict[str, str]) -> list[CandidatePath | None]:
+            policies = [self._policies[name] for name in job]
+            return [
+                self.avoidance.improve(
+                    p, best, self.suspects(p.name, now), job[p.name] == _RESTORED
+                )
+                for p, best in zip(policies, self.selector.choose(policies), strict=True)
+            ]
 
         outcomes = []
         for job, found in zip(jobs, threads.map(search, jobs, _URGENT_STEP), strict=True):
             for (name, cause), best in zip(job.items(), found, strict=True):
-                if cause := cause or self._cause_to_move(name, best, now):
-                    self.candidates[name] = best
-                    self._better_since.pop(name, None)
-                    outcomes.append(Outcome(self._policies[name], best, cause))
+                policy = self._policies[name]
+                if (
+                    outcome := Outcome(policy, best, cause)
+                    if cause
+                    else self._review(policy, best, now)
+                ):
+                    self.candidates[name] = outcome.candidate
+                    outcomes.append(outcome)
+                    if outcome.cause:
+                        self._better_since.pop(name, None)
+                        self._on_trial.pop(name, None)
         return outcomes
 
     def _forget(self, name: str) -> None:
@@ -141,7 +221,8 @@ class Planner:
                 at_head_end[old.head_end].pop(name, None)
                 if not at_head_end[old.head_end]:
                     del at_head_end[old.head_end]
-            for table in (self.candidates, self._pins, self._better_since):
+            timers = self._better_since, self._on_trial, self._suspects, self._retry_at
+            for table in (self.candidates, self._pins, *timers):
                 table.pop(name, None)
 
     def _weigh_pins(self, pins: Pins) -> list[Outcome]:
@@ -150,13 +231,23 @@ class Planner:
         outcomes = []
         for name, candidate in weighed.items():
             policy = self._policies[name]
-            if candidate and not self.selector.has_same_sids(policy, candidate):
-                candidate = candidate._replace(weights=())
+            if candidate and not candidate.is_cut:
+                is_same = self.selector.has_same_sids(policy, candidate)
+                if not is_same or self.selector.departure(candidate):
+                    candidate = candidate._replace(weights=())
             self._pins[name] = candidate
             outcomes.append(Outcome(policy, candidate, ""))
         return outcomes
 
+    def _review_all(self) -> None:
+        for head_end in self._names_at:
+            self._to_review.setdefault(head_end, self._version - 1)
+
     def _next_reviews(self, count: int, now: float) -> list[str]:
+        retries = [name for name, time in self._retry_at.items() if time <= now]
+        for name in retries:
+            self._schedule_retry(name, now)
+            self._to_review.setdefault(self._policies[name].head_end, self._version)
         if not self._without_list and not self._to_review:
             due = (name for name, since in self._better_since.items() if self._is_due(since, now))
             self._to_review = {self._policies[name].head_end: self._version for name in due}
@@ -166,15 +257,61 @@ class Planner:
             self._to_review.pop(head_end, None)
         return head_ends
 
+    def _schedule_retry(self, name: str, now: float) -> None:
+        self._retry_at.pop(name, None)
+        if suspects := self.suspects(name, now):
+            self._retry_at[name] = min(suspect.until for suspect in suspects)
+
     def _is_due(self, since: float, now: float) -> bool:
         return since + self._hold_seconds <= now
 
-    def _cause_to_move(self, name: str, best: CandidatePath | None, now: float) -> str:
-        policy, current = self._policies[name], self.candidates[name]
-        if best and not current:
-            return "a list became feasible"
-        if not best or not current or best.rank(policy) >= current.rank(policy):
+    def _review(self, policy: Policy, best: CandidatePath | None, now: float) -> Outcome | None:
+        name, held = policy.name, self.candidates[policy.name]
+        if not held:
+            # The fallback is better than a list that has failed before, until that is mended.
+            if best and (name not in self._suspects or self._has_passed(policy, best)):
+                return Outcome(policy, best, "a list became feasible")
+            return None
+        if departure := self.selector.departure(held):
+            return Outcome(policy, best, departure)
+        current = self.avoidance.assess(policy, held)
+        if best and best.flaws < current.flaws:
+            flaw = "is too small for its packets" if current.mtu and not best.mtu else "is lossy"
+            return Outcome(policy, best, f"a link of its list {flaw}")
+        if current.mtu != held.mtu:
+            return Outcome(policy, current, "the MTU along its list has changed")
+        if best and (cause := self._cause_to_move(policy, current, best, now)):
+            if self._has_passed(policy, best):
+                return Outcome(policy, best, cause)
+        elif not best:
             self._better_since.pop(name, None)
+        return None if current is held else Outcome(policy, current, "")
+
+    def _cause_to_move(
+        self, policy: Policy, current: CandidatePath, best: CandidatePath, now: float
+    ) -> str:
+        name, suspects = policy.name, {s.links for s in self.suspects(policy.name, now)}
+        if suspects and self.avoidance.ids_of(current) in suspects:
+            self._better_since.pop(name, None)
+            is_other = self.avoidance.ids_of(best) not in suspects
+            return "its probes contradicted the prediction" if is_other else ""
+        if (best.flaws, best.rank(policy)) >= (current.flaws, current.rank(policy)):
+            self._better_since.pop(name, None)
+            self._on_trial.pop(name, None)
             return ""
-        is_due = self._is_due(self._better_since.setdefault(name, now), now)
-        return "a better list outlasted the hold time" if is_due else ""
+        is_on_trial = name in self._on_trial and self._on_trial[name][0] == best.sids
+        if is_on_trial or self._is_due(self._better_since.setdefault(name, now), now):
+            self._better_since.pop(name, None)
+            return "a better list outlasted the hold time"
+        return ""
+
+    def _has_passed(self, policy: Policy, candidate: CandidatePath) -> bool:
+        """Whether probes have found this list to work. If none were asked for, they now are."""
+        if not self._holds_trials:
+            return True
+        sids, has_passed = self._on_trial.get(policy.name, (None, False))
+        if sids != candidate.sids:
+            self._on_trial[policy.name] = candidate.sids, False
+            self.trials.append((policy, candidate))
+            return False
+        return has_passed

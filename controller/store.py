@@ -86,9 +86,11 @@ class Store:
         with self._transaction() as database:
             database.executemany("DELETE FROM pins WHERE policy = ?", zip(names))
 
-    def write_routers(self, records: Iterable[RouterRecord]) -> None:
-        with self._transaction():
-            self._insert_routers(records)
+    def write_routers(self, records: Mapping[str, RouterRecord | None]) -> None:
+        """None removes a router."""
+        with self._transaction() as database:
+            database.executemany("DELETE FROM routers WHERE name = ?", zip(records))
+            self._insert_routers(filter(None, records.values()))
 
     def _insert_routers(self, records: Iterable[RouterRecord]) -> None:
         rows = ((record.name, json.dumps(_fields(record))) for record in records)
@@ -161,7 +163,9 @@ def _fields(value: Any) -> Any:
 def _record_of(fields: dict[str, Any]) -> RouterRecord:
     def adjacency_of(entry: dict[str, Any]) -> Adjacency:
         sid = entry["sid"] and AdjacencySid(**entry["sid"])
-        return Adjacency(**entry)._replace(ids=tuple(entry["ids"]), sid=sid)
+        return Adjacency(**entry)._replace(
+            ids=tuple(entry["ids"]), sid=sid, gateways=tuple(entry.get("gateways", ()))
+        )
 
     return RouterRecord(**fields)._replace(
         adjacencies=tuple(map(adjacency_of, fields["adjacencies"])),
@@ -183,6 +187,7 @@ def _candidate_of(fields: dict[str, Any] | None) -> CandidatePath | None:
         fields["size"],
         tuple(map(tuple, fields["keys"])),
         tuple(map(tuple, fields["weights"])),
+        fields.get("mtu", 0),
     )
 
 

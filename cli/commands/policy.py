@@ -1,13 +1,18 @@
 """`pace6 policy`: the policies of a running controller."""
 
 import json
+import time
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from pace6.units import MAX_MSD, format_delay, parse_bound
+from pace6.errors import InputError
+from pace6.policy import LEAST_MTU, MAX_MTU, Policy
+from pace6.units import MAX_MSD, format_delay, parse_bound, parse_percent
 
 from .. import options
 from ..connecting import Address, CredentialsFile, connect, plain, print_json
@@ -16,7 +21,7 @@ from ..output import PATH_LEGEND, Status, milliseconds, note, path_text, print_t
 
 if TYPE_CHECKING:
     from ...controller.client import Client
-    from ...proto.v1.policy_pb2 import Changes, PolicyStatus, SegmentList
+    from ...proto.v1.policy_pb2 import Changes, Explanation, PolicyStatus, SegmentList
 
 app = typer.Typer(help="Manage the policies of a running controller.", no_args_is_help=True)
 
@@ -26,6 +31,21 @@ AllowUnknown = Annotated[
     bool, typer.Option("--allow-unknown", help="Accept routers whose agents have never attached.")
 ]
 _DURATION = {"parser": flag_parser(parse_bound), "metavar": "DURATION"}
+
+
+Mtu = Annotated[
+    int | None,
+    typer.Option(min=LEAST_MTU, max=MAX_MTU, metavar="BYTES", help="The traffic's largest packet."),
+]
+MaxLoss = Annotated[
+    float | None,
+    typer.Option(
+        "--max-loss",
+        parser=flag_parser(parse_percent),
+        metavar="PERCENT",
+        help="Avoid links that lose more, such as 0.5%.",
+    ),
+]
 
 
 @app.command()
@@ -54,21 +74,67 @@ def add(
     ] = "igp",
     compress: Annotated[bool, typer.Option("--compress", help="Use NEXT-CSID.")] = False,
     reduced: Annotated[bool, typer.Option("--reduced", help="Use H.Encaps.Red.")] = False,
+    mtu: Mtu = None,
+    max_loss_percent: MaxLoss = None,
     allow_unknown: AllowUnknown = False,
     address: Address = None,
     credentials: CredentialsFile = None,
     as_json: Json = False,
 ) -> None:
-    """Add one policy."""
-    from pace6.policy import Policy
-
+    """Add one policy, and probe it."""
     policy = Policy(
         *(name, head_end, endpoint, max_delay_us, tuple(prefixes), color, max_cost, max_segments),
         *(minimize, margin_us or 0, fallback, compress, reduced),
+        **_given(mtu=mtu, max_loss_percent=max_loss_percent),
     )
     with connect(address, credentials) as client:
         changes = client.apply([policy], only_new=True, allow_unknown_routers=allow_unknown)
-        _report(client, changes, as_json)
+        _report(client, changes, as_json, probes=True)
+
+
+@app.command("set")
+def set_fields(
+    name: Name,
+    max_delay_us: Annotated[int | None, typer.Option("--max-delay", **_DURATION)] = None,
+    prefixes: Annotated[
+        list[str] | None, typer.Option("--prefix", metavar="PREFIX", help="In place of all.")
+    ] = None,
+    color: Annotated[int | None, typer.Option(min=0, metavar="N")] = None,
+    max_cost: options.MaxCost = None,
+    max_segments: Annotated[int | None, typer.Option(min=1, max=MAX_MSD, metavar="N")] = None,
+    minimize: Annotated[Literal["cost", "delay", "segments"] | None, typer.Option()] = None,
+    margin_us: Annotated[int | None, typer.Option("--margin", **_DURATION)] = None,
+    fallback: Annotated[Literal["igp", "drop"] | None, typer.Option()] = None,
+    compress: Annotated[bool | None, typer.Option("--compress/--no-compress")] = None,
+    reduced: Annotated[bool | None, typer.Option("--reduced/--no-reduced")] = None,
+    mtu: Mtu = None,
+    max_loss_percent: MaxLoss = None,
+    address: Address = None,
+    credentials: CredentialsFile = None,
+    as_json: Json = False,
+) -> None:
+    """Change some fields of a policy, and probe it. The flags are those of `add`."""
+    from ...controller.client import policy_of
+
+    fields = _given(
+        max_delay_us=max_delay_us,
+        prefixes=tuple(prefixes) if prefixes else None,
+        color=color,
+        max_cost=max_cost,
+        max_segments=max_segments,
+        minimize=minimize,
+        margin_us=margin_us,
+        fallback=fallback,
+        compress=compress,
+        reduced=reduced,
+        mtu=mtu,
+        max_loss_percent=max_loss_percent,
+    )
+    if not fields:
+        raise InputError("give a field to change, such as --max-delay")
+    with connect(address, credentials) as client:
+        policy = replace(policy_of(client.policies(name)[0].policy), **fields)
+        _report(client, client.apply([policy], allow_unknown_routers=True), as_json, probes=True)
 
 
 @app.command()
@@ -159,9 +225,7 @@ def show(
         return
     status, policy = explanation.status, explanation.status.policy
     _print_statuses([status])
-    print(
-        f"\nprefixes  {' '.join(policy.prefixes)}\nSIDs      {' '.join(status.path.sids) or '-'}\n"
-    )
+    _print_facts(explanation)
     rows = [_list_row(a.path, a.reason or "chosen") for a in explanation.alternatives]
     if explanation.HasField("igp"):
         rows.append(_list_row(explanation.igp, "the IGP's path"))
@@ -175,6 +239,67 @@ def show(
         note(f"The front was thinned, with an error of up to {format_delay(explanation.error_us)}.")
 
 
+@app.command()
+def trace(
+    name: Name, address: Address = None, credentials: CredentialsFile = None, as_json: Json = False
+) -> None:
+    """Probe a policy's list as far as each waypoint, to see where it is slow or loses packets."""
+    with connect(address, credentials) as client:
+        checks = client.trace(name)
+    if as_json:
+        print_json("checks", checks)
+    elif checks:
+        header = ("as far as", "predicted", "measured", "received", "")
+        print_table(header, list(map(_trace_row, map(plain, checks))), header[1:4])
+        print("\nDelays are one-way from the head-end, in ms, of the slowest probe.")
+    if not checks:
+        note(f"The policy {name!r} has no segment list.")
+        raise typer.Exit(Status.NOT_MET)
+
+
+def _trace_row(check: dict[str, Any]) -> tuple[str, ...]:
+    measured = check["measured"] or {}
+    return (
+        check["destination"],
+        milliseconds(check["predicted_delay_us"]),
+        milliseconds(measured.get("max_us")),
+        f"{measured['received']}/{measured['sent']}" if measured else "-",
+        check["detail"],
+    )
+
+
+def _print_facts(explanation: "Explanation") -> None:
+    status, check = explanation.status, explanation.status.check
+    probes = "-"
+    if status.HasField("check"):
+        measured = check.measured
+        slowest = f", the slowest in {format_delay(measured.max_us)}" * measured.HasField("max_us")
+        received = f"{measured.received} of {measured.sent} came back{slowest}"
+        probes = f"{check.verdict} {_age(check.time_ns)} ago: {received}"
+    facts = {
+        "state": f"{status.state} for {_age(status.since_ns)}",
+        "prefixes": " ".join(status.policy.prefixes),
+        "SIDs": " ".join(status.path.sids) or "-",
+        "hops": ", ".join(f"{getattr(hop, 'from')} => {hop.to}" for hop in status.path.hops) or "-",
+        "probes": probes,
+    }
+    print()
+    for title, text in facts.items():
+        print(f"{title:10}{text}")
+    for number, move in enumerate(explanation.moves):
+        when = datetime.fromtimestamp(move.time_ns / 1e9).isoformat(" ", "seconds")
+        print(f"{'' if number else 'moves':10}{when}  {move.cause}: {move.result}")
+    print()
+
+
+def _age(time_ns: int) -> str:
+    return f"{max(time.time() - time_ns / 1e9, 0):,.0f} s"
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
 def _delay(path: "SegmentList") -> str:
     return milliseconds(path.delay_us if path.HasField("delay_us") else None)
 
@@ -185,8 +310,9 @@ def _list_row(path: "SegmentList", remark: str) -> tuple[str, ...]:
     return _delay(path), str(path.cost), str(len(path.sids) or "-"), text, remark
 
 
-def _report(client: "Client", changes: "Changes", as_json: bool) -> None:
+def _report(client: "Client", changes: "Changes", as_json: bool, probes: bool = False) -> None:
     names = [*changes.added, *changes.changed, *changes.unchanged]
+    checks = client.verify(*names) if probes else []
     statuses = client.policies(*names) if names else []
     if as_json:
         print_json("policies", statuses, **plain(changes))
@@ -197,10 +323,14 @@ def _report(client: "Client", changes: "Changes", as_json: bool) -> None:
             _print_statuses(statuses)
     states = {status.state for status in statuses}
     if states - {"installed"}:
-        note("The controller has stored the change, and goes on trying.")
+        if not all(status.pinned for status in statuses):
+            note("The controller has stored the change, and goes on trying.")
         raise typer.Exit(
             Status.NOT_MET if states & {"infeasible", "broken"} else Status.MACHINE_FAILED
         )
+    if failed := [check for check in checks if check.verdict in ("violated", "lost")]:
+        note(f"The controller has stored the change, but its verdict is {failed[0].verdict}.")
+        raise typer.Exit(Status.NOT_MET)
 
 
 def _print_statuses(statuses: "Sequence[PolicyStatus]") -> None:
@@ -219,5 +349,6 @@ def _print_statuses(statuses: "Sequence[PolicyStatus]") -> None:
     ]
     print_table(header, rows, header[3:7])
     for status in statuses:
-        if status.detail:
-            print(f"{status.policy.name}: {status.detail}")
+        doubt = status.check.detail if status.check.verdict != "met" else ""
+        if detail := status.detail or doubt:
+            print(f"{status.policy.name}: {detail}")

@@ -1,8 +1,23 @@
 """`pace6 routers`: the routers and links that a running controller knows."""
 
-from ..connecting import Address, CredentialsFile, connect, print_json
+from typing import Any
+
+from ..connecting import Address, CredentialsFile, connect, plain, print_json
 from ..options import Json
 from ..output import milliseconds, note, print_table
+
+_HEADER = (
+    "router",
+    "agent",
+    "interface",
+    "neighbor",
+    "area",
+    "cost",
+    "delay ms",
+    "jitter ms",
+    "loss",
+    "age s",
+)
 
 
 def routers(
@@ -14,22 +29,29 @@ def routers(
     if as_json:
         print_json("routers", statuses)
         return
+    if not statuses:
+        note("No agent has attached.")
+        return
     rows = []
     for router in statuses:
-        own = (router.name, "stale" if router.stale else "attached")
-        rows += [
-            (
-                *own,
-                k.interface,
-                k.neighbor or "(no report)",
-                str(k.area),
-                str(k.cost),
-                milliseconds(k.delay_us),
-            )
-            for k in router.links
-        ] or [(*own, *"-----")]
-    header = ("router", "agent", "interface", "neighbor", "area", "cost", "delay ms")
-    if rows:
-        print_table(header, rows, header[4:])
-    else:
-        note("No agent has attached.")
+        agent = "none" if router.has_no_agent else "stale" if router.stale else "attached"
+        own = (router.name, agent + ",drained" * router.drained)
+        rows += [(*own, *_link_cells(plain(link))) for link in router.links] or [(*own, *"-" * 8)]
+    print_table(_HEADER, rows, _HEADER[4:])
+    for router in statuses:
+        for problem in router.problems:
+            print(f"{router.name}: {problem}")
+
+
+def _link_cells(link: dict[str, Any]) -> tuple[str, ...]:
+    is_full = link["typical_us"] is not None
+    return (
+        link["interface"] or "-",
+        link["neighbor"] or "(no report)",
+        str(link["area"]),
+        str(link["cost"]),
+        milliseconds(link["delay_us"]),
+        milliseconds(link["delay_us"] - link["least_us"] if is_full else None),
+        f"{link['loss_percent']:.1f}%" if is_full else "-",
+        "-" if link["age_us"] is None else f"{link['age_us'] / 1e6:.1f}",
+    )

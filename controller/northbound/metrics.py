@@ -35,8 +35,11 @@ def collect(loop: ClosedLoop, verifier: Verifier) -> list[Metric]:
 
     policies = loop.policies.values()
     states = Counter(loop.state_of(policy).state for policy in policies)
-    stale = sum(map(loop.agents.is_stale, loop.lsdb.records))
-    routers = {"attached": len(loop.lsdb.records) - stale, "stale": stale}
+    with_agents = [name for name, record in loop.lsdb.records.items() if record.sids]
+    stale = sum(map(loop.agents.is_stale, with_agents))
+    routers = {"attached": len(with_agents) - stale, "stale": stale}
+    if without := len(loop.lsdb.records) - len(with_agents):
+        routers["no_agent"] = without
     checks = [latest.check for latest in map(verifier.latest, policies) if latest]
     verdicts = Counter(str(check.verdict) for check in checks)
     bounds = {policy.name: policy.max_delay_us for policy in policies}

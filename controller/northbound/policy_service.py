@@ -19,6 +19,7 @@ from pace6.policy import MAX_POLICIES, Policy, check_together, checked
 
 from ...proto.v1 import policy_pb2 as pb
 from .. import tls
+from ..client import policy_of
 from ..events import MAX_BACKLOG
 from ..loop import ClosedLoop
 from ..monitoring import PROBES, Verifier
@@ -84,14 +85,27 @@ class PolicyService:
         async with _serving(context):
             policy, loop = self._find(request.name), self._loop
             now, chosen = self._status(policy), loop.state_of(policy).candidate
-            return await loop.on_planner_thread(
-                lambda: status.explain(loop.planner.selector, policy, now, chosen)
+            moves = [pb.Move(**move._asdict()) for move in loop.moves.get(policy.name, ())]
+            explanation = await loop.on_planner_thread(
+                lambda: status.explain(loop.planner, policy, now, chosen)
             )
+            explanation.moves.extend(moves)
+            return explanation
 
     async def VerifyPolicies(self, request: pb.Selection, context: Any) -> AsyncIterator[Any]:
         async with (
             _serving(context),
             aclosing(self._verifier.check_all(self._selected(request), PROBES)) as checks,
+        ):
+            async for check in checks:
+                yield status.check_message(check)
+
+    async def TracePolicy(
+        self, request: pb.ExplainPolicyRequest, context: Any
+    ) -> AsyncIterator[Any]:
+        async with (
+            _serving(context),
+            aclosing(self._verifier.trace(self._find(request.name))) as checks,
         ):
             async for check in checks:
                 yield status.check_message(check)
@@ -148,7 +162,7 @@ class PolicyService:
         return answer
 
     def _check_routers(self, policies: Iterable[Policy]) -> None:
-        known = self._loop.lsdb.records
+        known = {name for name, record in self._loop.lsdb.records.items() if record.sids}
         for policy in policies:
             if unknown := [end for end in (policy.head_end, policy.endpoint) if end not in known]:
                 raise InputError(
@@ -173,18 +187,10 @@ def _checked_all(messages: Sequence[pb.Policy]) -> dict[str, Policy]:
     if len(messages) > MAX_POLICIES:
         raise InputError(f"a controller holds at most {MAX_POLICIES:,} policies")
     policies: dict[str, Policy] = {}
-    for policy in map(checked, map(_policy_of, messages)):
+    for policy in map(checked, map(policy_of, messages)):
         if policies.setdefault(policy.name, policy) is not policy:
             raise InputError(f"two policies are called {quoted(policy.name)}")
     return policies
-
-
-def _policy_of(message: pb.Policy) -> Policy:
-    """Fields that are not set take their defaults. Nothing is checked."""
-    fields = {field.name: value for field, value in message.ListFields()}
-    required: dict[str, Any] = {"name": "", "head_end": "", "endpoint": "", "max_delay_us": 0}
-    fields["prefixes"] = tuple(message.prefixes)
-    return Policy(**required | fields)
 
 
 def _offers(name: str, names: Iterable[str]) -> str:

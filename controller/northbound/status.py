@@ -1,5 +1,6 @@
 """The controller's state in the API's messages, and the reasons for it in words."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import asdict
 
@@ -8,11 +9,13 @@ from pace6.policy import Policy
 from pace6.units import format_delay
 
 from ...proto.v1 import policy_pb2 as pb
-from ..candidate_path import CandidatePath, PathSelector, known_delay_us
+from ..candidate_path import CandidatePath, known_delay_us
 from ..loop import ClosedLoop
-from ..lsdb import LinkState
+from ..lsdb import Adjacency, LinkState
 from ..monitoring import TimedCheck
 from ..paths import Path, PathEngine
+from ..planner import Planner
+from ..southbound.sessions import Session
 
 MAX_ALTERNATIVES = 100
 
@@ -27,6 +30,7 @@ def policy_status(loop: ClosedLoop, policy: Policy, latest: TimedCheck | None) -
         path=candidate and _segment_list(candidate.path, candidate.sids, candidate.is_cut),
         check=check_message(latest) if latest and is_of_this_list else None,
         pinned=policy.name in loop.pins,
+        since_ns=loop.state_since_ns(policy.name),
     )
 
 
@@ -35,12 +39,15 @@ def check_message(timed: TimedCheck) -> pb.Check:
 
 
 def explain(
-    selector: PathSelector, policy: Policy, status: pb.PolicyStatus, chosen: CandidatePath | None
+    planner: Planner, policy: Policy, status: pb.PolicyStatus, chosen: CandidatePath | None
 ) -> pb.Explanation:
     """`chosen` is the list in `status`."""
+    selector = planner.selector
     front, error_us = selector.whole_front(policy)
     explanation = pb.Explanation(status=status, error_us=error_us)
-    shown = front[:MAX_ALTERNATIVES]
+    # Lists past the limits on SIDs are the first to be left out.
+    kept = set(sorted(front, key=lambda other: not selector.fits(policy, other))[:MAX_ALTERNATIVES])
+    shown = [other for other in front if other in kept]
     if chosen and all(other.sids != chosen.sids for other in shown):
         shown = [*shown[: MAX_ALTERNATIVES - 1], chosen]
     for other in shown:
@@ -48,29 +55,30 @@ def explain(
         explanation.alternatives.add(
             path=_segment_list(other.path, other.sids, other.is_cut),
             chosen=is_chosen,
-            reason="" if is_chosen else _why_it_lost(selector, policy, other, chosen, status),
+            reason="" if is_chosen else _why_it_lost(planner, policy, other, chosen, status),
         )
     if not selector.knows(policy):
         return explanation
     engine = selector.engine
     if chosen and not chosen.is_cut:
         explanation.status.path.hops.extend(_hops(engine, chosen.path))
-    if igp := engine.igp_path(policy.head_end, policy.endpoint):
-        explanation.igp.CopyFrom(_segment_list(igp, ()))
-        explanation.igp.hops.extend(_hops(engine, igp))
+    if igp := selector.igp_path(policy):
+        departs = selector.forwarding.culprit(policy.head_end, policy.endpoint) is not None
+        explanation.igp.CopyFrom(_segment_list(igp, (), is_cut=departs))
+        explanation.igp.hops.extend(() if departs else _hops(engine, igp))
     if delays := [other.path.delay_us for other in front if selector.fits(policy, other)]:
         explanation.lowest_delay_us = min(delays)
     return explanation
 
 
 def _why_it_lost(
-    selector: PathSelector,
+    planner: Planner,
     policy: Policy,
     other: CandidatePath,
     chosen: CandidatePath | None,
     status: pb.PolicyStatus,
 ) -> str:
-    path = other.path
+    path, selector = other.path, planner.selector
     if path.delay_us > policy.max_delay_us:
         return f"{format_delay(path.delay_us - policy.max_delay_us)} over the delay bound"
     if path.delay_us > policy.planned_delay_us:
@@ -85,6 +93,10 @@ def _why_it_lost(
         )
     if status.pinned:
         return "the policy is pinned"
+    if flaw := planner.avoidance.objection(
+        policy, other, planner.suspects(policy.name, time.monotonic()), time.monotonic()
+    ):
+        return flaw
     if not chosen or (excess := other.rank(policy) - chosen.rank(policy)) < 0:
         return "better, and is taken if it stays so for the hold time"
     if not excess:
@@ -99,20 +111,44 @@ def router_statuses(loop: ClosedLoop) -> list[pb.RouterStatus]:
     statuses = []
     for name in link_state.routers:
         record, session = loop.lsdb.undamped[name], loop.agents.get(name)
-        status = pb.RouterStatus(name=name, stale=loop.agents.is_stale(name))
+        status = pb.RouterStatus(
+            name=name,
+            stale=bool(record.sids) and loop.agents.is_stale(name),
+            has_no_agent=not record.sids,
+            drained=record.is_drained,
+        )
+        if session:
+            status.problems.extend(f"{p.detail}: {p.cure}" for p in session.report.problems)
         if sids := record.sids:
             status.address, status.msd, status.compresses = sids.address, sids.msd, sids.compresses
         for adjacency in sorted(record.adjacencies, key=lambda adjacency: adjacency.interface):
-            status.links.add(
-                interface=adjacency.interface,
-                neighbor=link_state.neighbor(name, adjacency.ids),
-                area=adjacency.area,
-                cost=adjacency.cost,
-                delay_us=adjacency.delay_us,
-                measured_since_ns=session and session.report.measured_since_ns.get(adjacency.ids),
-            )
+            status.links.append(_link_status(link_state, name, adjacency, session))
         statuses.append(status)
     return statuses
+
+
+def _link_status(
+    link_state: LinkState, router: str, adjacency: Adjacency, session: Session | None
+) -> pb.LinkStatus:
+    neighbor = link_state.neighbor(router, adjacency.ids)
+    if neighbor and not adjacency.interface:
+        adjacency = link_state.adjacencies[link_state.position(adjacency.ids)][router]
+    status = pb.LinkStatus(
+        interface=adjacency.interface,
+        neighbor=neighbor,
+        area=adjacency.area,
+        cost=adjacency.cost,
+        delay_us=adjacency.delay_us,
+        mtu=adjacency.mtu or None,
+    )
+    if session and (measurement := session.report.measurements.get(adjacency.ids)):
+        since_ns, typical_us, age_us = measurement
+        status.measured_since_ns, status.least_us = since_ns, adjacency.least_us
+        if typical_us is not None:
+            status.typical_us, status.loss_percent = typical_us, 100 * adjacency.loss
+        if age_us is not None:
+            status.age_us = age_us + int(1e6 * (time.monotonic() - session.heard))
+    return status
 
 
 def _segment_list(path: Path, sids: Sequence[str], is_cut: bool = False) -> pb.SegmentList:

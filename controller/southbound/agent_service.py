@@ -13,7 +13,7 @@ from ...proto.v1 import agent_pb2 as pb
 from .. import tls
 from ..loop import ClosedLoop
 from ..lsdb import MAX_ROUTERS
-from .messages import Report, read_report
+from .messages import read_database, read_report, read_table
 from .sessions import Session
 
 # These are for the stream's reader to notice.
@@ -33,25 +33,43 @@ class AgentService:
         messages = aiter(messages)
         state = (await anext(messages, pb.AgentMessage())).state
         await self._admit(state.name, context)
-        session = self._agents.attach(report := await _read(state, state.name, context))
+        try:
+            await self._serve(self._agents.attach(read_report(state)), messages, context)
+        except InputError as error:
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
+
+    async def _serve(
+        self, session: Session, messages: AsyncIterator[pb.AgentMessage], context: Any
+    ) -> None:
         writing = asyncio.create_task(_write(session, context))
         try:
-            self._loop.take_record(report.record)
+            self._loop.take_report(session.report)
             self._loop.resend_routes(session.name)
             async for message in messages:
                 if session.is_closed:
                     await context.abort(grpc.StatusCode.ABORTED, "another agent has taken over")
-                if message.HasField("state"):
-                    report = await _read(message.state, session.name, context)
-                    self._agents.take_report(session, report)
-                    self._loop.take_record(report.record)
-                elif message.HasField("routes_result"):
-                    self._agents.take_routes_result(session, message.routes_result)
-                elif message.HasField("probe_result"):
-                    session.take_probe_result(message.probe_result)
+                self._take(session, message)
         finally:
             self._agents.detach(session)
             writing.cancel()
+
+    def _take(self, session: Session, message: pb.AgentMessage) -> None:
+        loop, name = self._loop, session.name
+        match message.WhichOneof("body"):
+            case "state":
+                if message.state.name != name:
+                    raise InputError(f"this stream speaks for {name} alone")
+                self._agents.take_report(session, read_report(message.state))
+                loop.take_report(session.report)
+            case "routes_result":
+                self._agents.take_routes_result(session, message.routes_result)
+            case "probe_result":
+                session.take_probe_result(message.probe_result)
+            case "forwarding":
+                loop.take_table(name, read_table(message.forwarding, loop.tables.get(name)))
+            # A router speaks of others only when it was asked to.
+            case "database" if session.database_areas:
+                loop.take_database(name, read_database(message.database))
 
     async def _admit(self, name: str, context: Any) -> None:
         if not name:
@@ -70,12 +88,3 @@ class AgentService:
 async def _write(session: Session, context: Any) -> None:
     with suppress(*_BROKEN_STREAM):
         await session.write_all(context.write)
-
-
-async def _read(state: pb.RouterState, name: str, context: Any) -> Report:
-    try:
-        if state.name != name:
-            raise InputError(f"this stream speaks for {name} alone")
-        return read_report(state)
-    except InputError as error:
-        return await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))

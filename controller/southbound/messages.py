@@ -1,5 +1,8 @@
 """Between the agents' messages and the controller's plain records."""
 
+from collections.abc import Iterable
+from functools import lru_cache
+from ipaddress import IPv6Address, IPv6Network, ip_network
 from socket import AF_INET6, inet_pton
 from typing import NamedTuple
 
@@ -8,9 +11,13 @@ from pace6.units import MAX_DELAY_US, parse_name
 
 from ...proto.v1 import agent_pb2 as pb
 from ...srv6.sids import MAX_ADJACENCIES, AdjacencySid, RouterSids
+from ..forwarding_check import KernelTable, NextHops, prefix_of
+from ..igp_graph import DatabaseRouter, IgpLinkEnds
 from ..lsdb import Adjacency, LinkIds, RouterRecord
 
 _MAX_INTERFACE_NAME = 15
+_MAX_TEXT = 500
+_MAX_TABLE_ROUTES = 1_000_000
 
 
 class RouterClock(NamedTuple):
@@ -26,15 +33,25 @@ class SetUpProblem(NamedTuple):
     cure: str
 
 
+class Measurement(NamedTuple):
+    """What is shown of a link, and plays no part in choosing."""
+
+    since_ns: int
+    typical_us: int | None
+    age_us: int | None
+
+
 class Report(NamedTuple):
     """What an agent says each second."""
 
     record: RouterRecord
     clock: RouterClock
-    measured_since_ns: dict[LinkIds, int]
+    measurements: dict[LinkIds, Measurement]
+    """Under the IGP's names for a link, and under its addresses."""
     features: frozenset[str] = frozenset()
     problems: tuple[SetUpProblem, ...] = ()
     ipv4_address: str = ""
+    ends: dict[LinkIds, IgpLinkEnds] = {}  # noqa: RUF012 (never changed)
 
 
 def read_report(state: pb.RouterState) -> Report:
@@ -43,37 +60,137 @@ def read_report(state: pb.RouterState) -> Report:
         raise InputError("a name must be trimmed, and have its accents composed")
     if not state.msd:
         raise InputError("msd must be at least 1")
-    if len(state.adjacencies) > MAX_ADJACENCIES:
+    if max(len(state.adjacencies), len(state.igp.links)) > MAX_ADJACENCIES:
         raise InputError(f"a router has at most {MAX_ADJACENCIES:,} adjacencies")
-    sids = RouterSids(
-        state.address,
-        state.end_sid,
-        state.decap_sid,
-        state.decap_ipv4_sid,
-        state.msd,
-        state.compresses,
+    adjacencies, measurements, ends = _read_links(state)
+    addresses = state.address, state.end_sid, state.decap_sid, state.decap_ipv4_sid
+    _check_addresses(*addresses)
+    record = RouterRecord(
+        state.name,
+        adjacencies,
+        state.locator_area,
+        RouterSids(*addresses, state.msd, state.compresses),
+        _locator(state.locator, state.address, state.end_sid),
+        _text(state.igp.router_id),
+        state.igp.drained,
     )
-    adjacencies, since = [], {}
-    for message in state.adjacencies:
-        adjacencies.append(adjacency := _read_adjacency(message))
-        since[adjacency.ids] = message.measured_since_ns
-    _check_addresses(sids.address, sids.end, sids.decap, sids.decap_ipv4)
-    # In one order, so that equal reports compare equal.
-    adjacencies.sort(key=lambda adjacency: adjacency.ids)
     error_us = state.clock.error_us if state.clock.HasField("error_us") else None
-    record = RouterRecord(state.name, tuple(adjacencies), state.locator_area, sids)
+    problems = (SetUpProblem(*map(_text, (p.kind, p.detail, p.cure))) for p in state.problems)
     return Report(
         record,
         RouterClock(state.clock.identity, error_us),
-        since,
+        measurements,
         frozenset(state.features),
-        tuple(SetUpProblem(p.kind, p.detail, p.cure) for p in state.problems),
+        tuple(problems),
         state.ipv4_address,
+        ends,
     )
 
 
-def _read_adjacency(message: pb.Adjacency) -> Adjacency:
-    interface, cost, delay_us = message.interface, message.cost, message.delay_us
+def read_database(database: pb.IgpDatabase) -> list[DatabaseRouter]:
+    routers = []
+    for router in database.routers:
+        if parse_name(router.router_id) != router.router_id:
+            raise InputError("a router ID must be trimmed")
+        links = [
+            _read_igp_link(link)._replace(interface="", delay_us=None) for link in router.links
+        ]
+        record = RouterRecord(
+            router.router_id, _in_order(links), igp_id=router.router_id, is_drained=router.drained
+        )
+        neighbor_ids = {(k.local_id, k.remote_id): k.neighbor_id for k in router.links}
+        try:
+            prefixes = tuple(str(ip_network(prefix, strict=False)) for prefix in router.prefixes)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        routers.append(DatabaseRouter(record, neighbor_ids, prefixes))
+    return routers
+
+
+def read_table(message: pb.ForwardingTable, before: KernelTable | None) -> KernelTable:
+    routes = {}
+    try:
+        for group in message.groups:
+            hops: NextHops = frozenset((hop.interface, hop.gateway) for hop in group.next_hops)
+            routes |= dict.fromkeys(map(prefix_of, group.prefixes), hops)
+        removed = list(map(prefix_of, message.removed))
+    except ValueError as error:
+        raise InputError(f"a forwarding table holds IPv6 prefixes: {error}") from None
+    if message.is_whole:
+        table = KernelTable(routes)
+    elif before is None:
+        raise InputError("the first forwarding table must be whole")
+    else:
+        table = before.updated(routes, removed)
+    if len(table.routes) > _MAX_TABLE_ROUTES:
+        raise InputError(f"a forwarding table has at most {_MAX_TABLE_ROUTES:,} routes")
+    return table
+
+
+def _read_links(
+    state: pb.RouterState,
+) -> tuple[tuple[Adjacency, ...], dict[LinkIds, Measurement], dict[LinkIds, IgpLinkEnds]]:
+    """The IGP's links with their measurements. A first release's agent has only the latter."""
+    links, ends, measurements = {}, {}, {}
+    for message in state.igp.links:
+        link = _read_igp_link(message)
+        links[link.interface, link.ids[1]], ends[link.ids] = link, IgpLinkEnds(message.neighbor_id)
+    for message in state.adjacencies:
+        interface, least_us = message.interface, message.delay_us
+        addresses, end_x = (message.address, message.neighbor_address), message.end_x_sid
+        delay_us = max(least_us, message.high_us)
+        _check_link(interface, message.cost, delay_us)
+        _check_addresses(*addresses, end_x)
+        if not 0 <= message.loss <= 1:
+            raise InputError("a link's loss is from 0 to 1")
+        key = interface, message.remote_id
+        if link := links.get(key):
+            ends[link.ids] = ends[link.ids]._replace(addresses=addresses)
+        else:
+            key, link = addresses, Adjacency(interface, addresses, message.cost, message.area)
+        links[key] = link._replace(
+            delay_us=delay_us,
+            sid=AdjacencySid(end_x, addresses[1]),
+            least_us=least_us,
+            loss=message.loss,
+            gateways=link.gateways or addresses[1:],
+            reflector_is_silent=message.reflector_is_silent,
+        )
+        measurements[link.ids] = measurements[addresses] = Measurement(
+            message.measured_since_ns,
+            message.typical_us if message.HasField("typical_us") else None,
+            message.age_us if message.HasField("age_us") else None,
+        )
+    return _in_order(links.values()), measurements, ends
+
+
+def _read_igp_link(link: pb.IgpLink) -> Adjacency:
+    delay_us = link.configured_delay_us if link.HasField("configured_delay_us") else None
+    _check_link(link.interface, link.cost, delay_us or 0)
+    ids, gateways = (_text(link.local_id), _text(link.remote_id)), tuple(link.gateways)
+    return Adjacency(
+        link.interface, ids, link.cost, link.area, delay_us, mtu=link.mtu, gateways=gateways
+    )
+
+
+def _in_order(adjacencies: Iterable[Adjacency]) -> tuple[Adjacency, ...]:
+    """So that equal reports compare equal."""
+    return tuple(sorted(adjacencies, key=lambda adjacency: adjacency.ids))
+
+
+@lru_cache(maxsize=1 << 18)
+def _locator(given: str, address: str, end_sid: str) -> str:
+    """A first release's agent gives none, but its End SID differs from its address just past it."""
+    try:
+        if given:
+            return str(IPv6Network(given))
+        length = 128 - (int(IPv6Address(address)) ^ int(IPv6Address(end_sid))).bit_length()
+        return str(IPv6Network((address, length), strict=False))
+    except ValueError:
+        raise InputError("a locator must be an IPv6 prefix") from None
+
+
+def _check_link(interface: str, cost: int, delay_us: int) -> None:
     if not cost or delay_us > MAX_DELAY_US:
         raise InputError(
             f"a link has a cost of at least 1 and a delay of at most {MAX_DELAY_US} us"
@@ -82,11 +199,6 @@ def _read_adjacency(message: pb.Adjacency) -> Adjacency:
         raise InputError(
             f"an interface's name has at most {_MAX_INTERFACE_NAME} printable characters"
         )
-    ids, end_x = (message.address, message.neighbor_address), message.end_x_sid
-    _check_addresses(*ids, end_x)
-    return Adjacency(
-        interface, ids, cost, message.area, delay_us, AdjacencySid(end_x, ids[1]), delay_us
-    )
 
 
 def _check_addresses(*addresses: str) -> None:
@@ -95,3 +207,10 @@ def _check_addresses(*addresses: str) -> None:
             inet_pton(AF_INET6, address)
     except (OSError, ValueError):
         raise InputError("every address and SID must be IPv6 text") from None
+
+
+def _text(text: str) -> str:
+    """It will be printed on an operator's terminal."""
+    if len(text) > _MAX_TEXT or not text.isprintable():
+        raise InputError(f"a report's text has at most {_MAX_TEXT} printable characters")
+    return text

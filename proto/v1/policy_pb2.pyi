@@ -79,20 +79,32 @@ class WaitForPoliciesResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class PolicyStatus(_message.Message):
-    __slots__ = ("policy", "state", "detail", "path", "check", "pinned")
+    __slots__ = ("policy", "state", "detail", "path", "check", "pinned", "since_ns")
     POLICY_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     DETAIL_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     CHECK_FIELD_NUMBER: _ClassVar[int]
     PINNED_FIELD_NUMBER: _ClassVar[int]
+    SINCE_NS_FIELD_NUMBER: _ClassVar[int]
     policy: Policy
     state: str
     detail: str
     path: SegmentList
     check: Check
     pinned: bool
-    def __init__(self, policy: _Optional[_Union[Policy, _Mapping]] = ..., state: _Optional[str] = ..., detail: _Optional[str] = ..., path: _Optional[_Union[SegmentList, _Mapping]] = ..., check: _Optional[_Union[Check, _Mapping]] = ..., pinned: _Optional[bool] = ...) -> None: ...
+    since_ns: int
+    def __init__(self, policy: _Optional[_Union[Policy, _Mapping]] = ..., state: _Optional[str] = ..., detail: _Optional[str] = ..., path: _Optional[_Union[SegmentList, _Mapping]] = ..., check: _Optional[_Union[Check, _Mapping]] = ..., pinned: _Optional[bool] = ..., since_ns: _Optional[int] = ...) -> None: ...
+
+class Move(_message.Message):
+    __slots__ = ("time_ns", "cause", "result")
+    TIME_NS_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    time_ns: int
+    cause: str
+    result: str
+    def __init__(self, time_ns: _Optional[int] = ..., cause: _Optional[str] = ..., result: _Optional[str] = ...) -> None: ...
 
 class SegmentList(_message.Message):
     __slots__ = ("delay_us", "cost", "segments", "sids", "hops")
@@ -135,18 +147,20 @@ class ExplainPolicyRequest(_message.Message):
     def __init__(self, name: _Optional[str] = ...) -> None: ...
 
 class Explanation(_message.Message):
-    __slots__ = ("status", "alternatives", "igp", "error_us", "lowest_delay_us")
+    __slots__ = ("status", "alternatives", "igp", "error_us", "lowest_delay_us", "moves")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     ALTERNATIVES_FIELD_NUMBER: _ClassVar[int]
     IGP_FIELD_NUMBER: _ClassVar[int]
     ERROR_US_FIELD_NUMBER: _ClassVar[int]
     LOWEST_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    MOVES_FIELD_NUMBER: _ClassVar[int]
     status: PolicyStatus
     alternatives: _containers.RepeatedCompositeFieldContainer[Alternative]
     igp: SegmentList
     error_us: int
     lowest_delay_us: int
-    def __init__(self, status: _Optional[_Union[PolicyStatus, _Mapping]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., igp: _Optional[_Union[SegmentList, _Mapping]] = ..., error_us: _Optional[int] = ..., lowest_delay_us: _Optional[int] = ...) -> None: ...
+    moves: _containers.RepeatedCompositeFieldContainer[Move]
+    def __init__(self, status: _Optional[_Union[PolicyStatus, _Mapping]] = ..., alternatives: _Optional[_Iterable[_Union[Alternative, _Mapping]]] = ..., igp: _Optional[_Union[SegmentList, _Mapping]] = ..., error_us: _Optional[int] = ..., lowest_delay_us: _Optional[int] = ..., moves: _Optional[_Iterable[_Union[Move, _Mapping]]] = ...) -> None: ...
 
 class Alternative(_message.Message):
     __slots__ = ("path", "chosen", "reason")
@@ -209,36 +223,52 @@ class ListRoutersRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class RouterStatus(_message.Message):
-    __slots__ = ("name", "stale", "address", "msd", "compresses", "links")
+    __slots__ = ("name", "stale", "address", "msd", "compresses", "links", "has_no_agent", "drained", "problems")
     NAME_FIELD_NUMBER: _ClassVar[int]
     STALE_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
     MSD_FIELD_NUMBER: _ClassVar[int]
     COMPRESSES_FIELD_NUMBER: _ClassVar[int]
     LINKS_FIELD_NUMBER: _ClassVar[int]
+    HAS_NO_AGENT_FIELD_NUMBER: _ClassVar[int]
+    DRAINED_FIELD_NUMBER: _ClassVar[int]
+    PROBLEMS_FIELD_NUMBER: _ClassVar[int]
     name: str
     stale: bool
     address: str
     msd: int
     compresses: bool
     links: _containers.RepeatedCompositeFieldContainer[LinkStatus]
-    def __init__(self, name: _Optional[str] = ..., stale: _Optional[bool] = ..., address: _Optional[str] = ..., msd: _Optional[int] = ..., compresses: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ...) -> None: ...
+    has_no_agent: bool
+    drained: bool
+    problems: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., stale: _Optional[bool] = ..., address: _Optional[str] = ..., msd: _Optional[int] = ..., compresses: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., has_no_agent: _Optional[bool] = ..., drained: _Optional[bool] = ..., problems: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("interface", "neighbor", "area", "cost", "delay_us", "measured_since_ns")
+    __slots__ = ("interface", "neighbor", "area", "cost", "delay_us", "measured_since_ns", "least_us", "typical_us", "loss_percent", "age_us", "mtu")
     INTERFACE_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOR_FIELD_NUMBER: _ClassVar[int]
     AREA_FIELD_NUMBER: _ClassVar[int]
     COST_FIELD_NUMBER: _ClassVar[int]
     DELAY_US_FIELD_NUMBER: _ClassVar[int]
     MEASURED_SINCE_NS_FIELD_NUMBER: _ClassVar[int]
+    LEAST_US_FIELD_NUMBER: _ClassVar[int]
+    TYPICAL_US_FIELD_NUMBER: _ClassVar[int]
+    LOSS_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    AGE_US_FIELD_NUMBER: _ClassVar[int]
+    MTU_FIELD_NUMBER: _ClassVar[int]
     interface: str
     neighbor: str
     area: int
     cost: int
     delay_us: int
     measured_since_ns: int
-    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ...) -> None: ...
+    least_us: int
+    typical_us: int
+    loss_percent: float
+    age_us: int
+    mtu: int
+    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ..., least_us: _Optional[int] = ..., typical_us: _Optional[int] = ..., loss_percent: _Optional[float] = ..., age_us: _Optional[int] = ..., mtu: _Optional[int] = ...) -> None: ...
 
 class WatchEventsRequest(_message.Message):
     __slots__ = ()

@@ -75,6 +75,11 @@ class PolicyServiceStub:
                 request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
                 response_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Check.FromString,
                 _registered_method=True)
+        self.TracePolicy = channel.unary_stream(
+                '/pace6.v1.PolicyService/TracePolicy',
+                request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.ExplainPolicyRequest.SerializeToString,
+                response_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Check.FromString,
+                _registered_method=True)
         self.ListRouters = channel.unary_stream(
                 '/pace6.v1.PolicyService/ListRouters',
                 request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.ListRoutersRequest.SerializeToString,
@@ -147,6 +152,13 @@ class PolicyServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def TracePolicy(self, request, context):
+        """Probes a policy's list as far as each waypoint, which is the destination of that check.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListRouters(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -202,6 +214,11 @@ def add_PolicyServiceServicer_to_server(servicer, server):
             'VerifyPolicies': grpc.unary_stream_rpc_method_handler(
                     servicer.VerifyPolicies,
                     request_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.FromString,
+                    response_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Check.SerializeToString,
+            ),
+            'TracePolicy': grpc.unary_stream_rpc_method_handler(
+                    servicer.TracePolicy,
+                    request_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.ExplainPolicyRequest.FromString,
                     response_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Check.SerializeToString,
             ),
             'ListRouters': grpc.unary_stream_rpc_method_handler(
@@ -431,6 +448,33 @@ class PolicyService:
             target,
             '/pace6.v1.PolicyService/VerifyPolicies',
             pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
+            pace6_dot_proto_dot_v1_dot_policy__pb2.Check.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def TracePolicy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/pace6.v1.PolicyService/TracePolicy',
+            pace6_dot_proto_dot_v1_dot_policy__pb2.ExplainPolicyRequest.SerializeToString,
             pace6_dot_proto_dot_v1_dot_policy__pb2.Check.FromString,
             options,
             channel_credentials,

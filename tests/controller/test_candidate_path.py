@@ -123,4 +123,6 @@ def test_a_router_without_sids_is_transit_but_no_waypoint():
     records["C"] = records["C"]._replace(sids=None)
     assert choose(records) == (["A", "D"], 2)
     records["B"] = without_delays(records["B"])
-    assert "C" not in choose(records)[0]
+    (candidate,) = PathSelector(LinkState(records.values())).choose([Policy("p", "A", "D", 9000)])
+    # A's own link leads to C, which then only forwards.
+    assert candidate.sids == ("fd06:1:3::2", records["D"].sids.decap)

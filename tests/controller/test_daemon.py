@@ -116,7 +116,7 @@ def test_add_show_verify_and_remove(serve):
             "4.000",
             "10",
             "installed",
-            "-",
+            "met",
         ]
         assert "already" in pace6(*ADD_VOICE, "--max-delay", "7ms").err
         shown = pace6("policy", "show", "voice").out
@@ -269,10 +269,10 @@ def test_a_pinned_policy_keeps_its_list_through_a_restart_and_tells_the_truth(se
         cut = triangle()[2]
         del cut.adjacencies[:]
         site.agents[2].report(cut)
-        eventually(lambda: "is cut" in site.client.policies()[0].detail)
+        eventually(lambda: "was cut" in site.client.policies()[0].detail)
         assert pace6("policy", "list", "--json").json["policies"][0]["path"]["delay_us"] is None
         site.agents[2].report(triangle()[2])
-        eventually(lambda: "breaks a bound" in site.client.policies()[0].detail)
+        eventually(lambda: "broke a bound" in site.client.policies()[0].detail)
         assert pace6("policy", "unpin", "voice").status == 0
         assert site.agents[0].routes == {"fd00::/64": FAST}
 

@@ -73,9 +73,11 @@ SEEN = [
 @pytest.fixture(scope="module")
 def answers(recording):
     answers = read(recording / "answers.json")
-    # A policy that is removed and applied again may show the check that an earlier test made.
+    # The release could show the check of an earlier policy of the same name.
     for status in answers["apply"]["json"]["policies"]:
         del status["check"]
+    # `policy add` now probes, where the release left this null.
+    del answers["add"]["json"]["policies"][0]["check"]
     return answers
 
 
@@ -104,7 +106,9 @@ def site(running, answers, files):
         client.apply([], prune=True)
     assert ask(site, answers["apply"]) == []
     yield site
-    assert {name: agent.unanswered for name, agent in agents.items() if agent.unanswered} == {}
+    unanswered = [message for agent in agents.values() for message in agent.unanswered]
+    added = answers["add"]["json"]["policies"][0]["path"]["sids"]
+    assert [message for message in unanswered if message.probe.sids != added] == []
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 from pace6.controller.lsdb import LinkState
 from pace6.controller.southbound.messages import read_report
 from pace6.emulation.lab import addressing
+from pace6.emulation.lab.convergence import ospf_next_hops
 from pace6.proto.v1 import agent_pb2 as pb
 from pace6.srv6.sids import Locator
 from pace6.topologies.areas import locator_areas
@@ -44,3 +45,41 @@ def record(state):
 
 def link_state(states):
     return LinkState(map(record, states))
+
+
+def igp_reports(topology, mtu=4000):
+    """As today's agents give them, where `reports` are those of the first release."""
+    states = reports(topology)
+    for router, state in enumerate(states):
+        state.locator = str(addressing.locator(router))
+        state.igp.router_id = addressing.router_id(router)
+    owners = {a.address: state.igp.router_id for state in states for a in state.adjacencies}
+    for state in states:
+        for adjacency in state.adjacencies:
+            neighbor_id = owners[adjacency.neighbor_address]
+            adjacency.remote_id = f"{neighbor_id}%{adjacency.interface}"
+            adjacency.typical_us = adjacency.high_us = adjacency.delay_us
+            state.igp.links.add(
+                local_id=f"{state.igp.router_id}%{adjacency.interface}",
+                remote_id=adjacency.remote_id,
+                neighbor_id=neighbor_id,
+                area=adjacency.area,
+                cost=adjacency.cost,
+                interface=adjacency.interface,
+                gateways=[adjacency.neighbor_address],
+                mtu=mtu,
+            )
+    return states
+
+
+def forwarding_tables(topology):
+    """Each router's whole table, with OSPF converged."""
+    tables, next_hops = {}, ospf_next_hops(topology, dict(enumerate(topology.links)))
+    for state, own in zip(reports(topology), next_hops, strict=True):
+        gateways = {a.interface: a.neighbor_address for a in state.adjacencies}
+        table = tables[state.name] = pb.ForwardingTable(is_whole=True)
+        for target, interfaces in enumerate(own):
+            if interfaces:
+                hops = [pb.NextHop(interface=name, gateway=gateways[name]) for name in interfaces]
+                table.groups.add(prefixes=[str(addressing.locator(target))], next_hops=hops)
+    return tables

@@ -1,0 +1,177 @@
+"""Keeping a policy off links that the IGP still uses. No I/O.
+
+Some links must be avoided: those that nobody measures now, and those of a segment list that has
+just failed its probes. Others are avoided where there is an alternative: lossy ones, and those too
+small for the policy's packets. An avoided link keeps its cost and loses its delay, so every node
+segment with an ECMP branch over it drops out of the search.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pace6.policy import LEAST_MTU, Policy
+
+from .candidate_path import CandidatePath, PathSelector
+from .lsdb import LinkIds
+
+FIRST_BACK_OFF_SECONDS, LONGEST_BACK_OFF_SECONDS = 10, 320
+# How many of a failed list's links are avoided one by one, if no list avoids them all.
+_SINGLE_LINKS = 8
+_IPV6_HEADER, _SRH_FIXED, _SID = 40, 8, 16
+
+Links = frozenset[int]
+"""By their positions in the link state."""
+
+
+class Suspect(NamedTuple):
+    """A segment list that failed its probes."""
+
+    links: frozenset[LinkIds]
+    until: float
+    back_off_seconds: float
+    is_usable: bool
+    """It only contradicted its prediction, and is still better than the fallback."""
+
+
+def suspect_again(
+    history: Sequence[Suspect], links: frozenset[LinkIds], is_usable: bool, now: float
+) -> list[Suspect]:
+    """The history with this failure last. One that recurs is kept out for twice as long."""
+    recent = [old for old in history if now < old.until + LONGEST_BACK_OFF_SECONDS]
+    before = next((old.back_off_seconds for old in recent if old.links == links), 0)
+    seconds = min(2 * before or FIRST_BACK_OFF_SECONDS, LONGEST_BACK_OFF_SECONDS)
+    others = [old for old in recent if old.links != links]
+    return [*others, Suspect(links, now + seconds, seconds, is_usable)]
+
+
+def overhead_bytes(policy: Policy, candidate: CandidatePath) -> int:
+    """What the head-end adds to each packet."""
+    listed = len(candidate.sids) - candidate.is_reduced(policy)
+    return _IPV6_HEADER + (_SRH_FIXED + _SID * listed if listed else 0)
+
+
+class Avoidance:
+    """For one selector's link state. A network with no flawed link costs it nothing."""
+
+    def __init__(self, selector: PathSelector) -> None:
+        self._selector, state = selector, selector.link_state
+        self._link_state = state
+        self._losses: dict[int, float] = {}
+        self._mtus: dict[int, int] = {}
+        self._unmeasured: dict[int, set[str]] = {}
+        """For each link, the routers whose silence leaves it so."""
+        silent = {name for name, record in state.routers.items() if record.is_silent}
+        for position, directions in enumerate(state.adjacencies):
+            (first, out), (second, back) = directions.items()
+            if out.loss or back.loss:
+                self._losses[position] = 100 * max(out.loss, back.loss)
+            if out.mtu or back.mtu:
+                self._mtus[position] = min(out.mtu or back.mtu, back.mtu or out.mtu)
+            if silent or out.reflector_is_silent or back.reflector_is_silent:
+                quiet = {second: out.reflector_is_silent, first: back.reflector_is_silent}
+                if ends := {name for name, is_so in quiet.items() if is_so or name in silent}:
+                    self._unmeasured[position] = ends
+        self._least_mtu = min(self._mtus.values(), default=None)
+
+    def improve(
+        self,
+        policy: Policy,
+        best: CandidatePath | None,
+        suspects: Sequence[Suspect] = (),
+        takes_unmeasured: bool = False,
+    ) -> CandidatePath | None:
+        """`best` is the best list over all links. Returns the best that avoids what it should."""
+        if best is None:
+            return None
+        ends = {policy.head_end, policy.endpoint}
+        unmeasured = frozenset(
+            link
+            for link, silent in self._unmeasured.items()
+            if not (takes_unmeasured or silent <= ends)
+        )
+        for kept_out in (suspects, [suspect for suspect in suspects if not suspect.is_usable]):
+            failed = {suspect.links for suspect in kept_out}
+            for avoided in self._ways_around(kept_out):
+                found = (self._least_flawed(policy, best, unmeasured | links) for links in avoided)
+                others = [c for c in found if c and not (failed and self.ids_of(c) in failed)]
+                if others:
+                    return min(others, key=lambda other: (other.flaws, other.rank(policy)))
+            if not any(suspect.is_usable for suspect in suspects):
+                break
+        return None
+
+    def assess(self, policy: Policy, candidate: CandidatePath) -> CandidatePath:
+        """With its `mtu` and `is_lossy` as they are in this link state."""
+        mtu, is_lossy = 0, False
+        if self._least_mtu and self._least_mtu < policy.mtu + (
+            extra := overhead_bytes(policy, candidate)
+        ):
+            mtus = filter(None, map(self._mtus.get, self._selector.links_of(candidate)))
+            if (room := min(mtus, default=policy.mtu + extra) - extra) < policy.mtu:
+                # IPv6 senders go no lower.
+                mtu = max(room, LEAST_MTU)
+        if self._losses:
+            is_lossy = not self._lossy(policy).isdisjoint(self._selector.links_of(candidate))
+        if (mtu, is_lossy) == (candidate.mtu, candidate.is_lossy):
+            return candidate
+        return candidate._replace(mtu=mtu, is_lossy=is_lossy)
+
+    def objection(
+        self, policy: Policy, candidate: CandidatePath, suspects: Sequence[Suspect], now: float
+    ) -> str | None:
+        """Why this list is avoided, in words."""
+        ids, ends = self.ids_of(candidate), {policy.head_end, policy.endpoint}
+        for suspect in suspects:
+            if suspect.links == ids:
+                return f"it failed its probes, and is tried again in {suspect.until - now:.0f} s"
+        for link in self._selector.links_of(candidate):
+            if silent := self._unmeasured.get(link, set()) - ends:
+                return f"the agent of {min(silent)} is silent"
+        if (assessed := self.assess(policy, candidate)).mtu:
+            return f"it has room for only {assessed.mtu:,} bytes a packet"
+        if assessed.is_lossy:
+            return f"a link loses more than {policy.max_loss_percent:g}%"
+        if any(suspect.links & ids for suspect in suspects):
+            return "it shares a link with a list that failed its probes"
+        return None
+
+    def ids_of(self, candidate: CandidatePath) -> frozenset[LinkIds]:
+        """Its links, by names that outlast this link state."""
+        return frozenset(
+            map(self._link_state.link_ids.__getitem__, self._selector.links_of(candidate))
+        )
+
+    def _ways_around(self, suspects: Sequence[Suspect]) -> Iterator[list[Links]]:
+        """The probes do not tell which link failed, so first comes a list that shares none."""
+        positions = [frozenset(self._link_state.positions(s.links)) for s in suspects]
+        yield [frozenset().union(*positions)]
+        if positions:
+            yield [frozenset({link}) for link in sorted(positions[-1])[:_SINGLE_LINKS]]
+
+    def _least_flawed(
+        self, policy: Policy, best: CandidatePath, avoided: Links
+    ) -> CandidatePath | None:
+        allowed = self._avoiding(policy, best, avoided)
+        if not allowed or not allowed.flaws:
+            return allowed
+        lossy = avoided | self._lossy(policy)
+        for links, must_fit in ((lossy, True), (avoided, True), (lossy, False)):
+            candidate = self._avoiding(policy, allowed, links)
+            # A way around a small link may need more SIDs, for which other links are too small.
+            while must_fit and candidate and candidate.mtu:
+                needed = policy.mtu + overhead_bytes(policy, candidate)
+                links |= {link for link, mtu in self._mtus.items() if mtu < needed}
+                candidate = self._avoiding(policy, candidate, links)
+            if candidate:
+                return candidate
+        return allowed
+
+    def _avoiding(self, policy: Policy, best: CandidatePath, links: Links) -> CandidatePath | None:
+        """`best` is the best list that avoids some of `links`."""
+        if links and not links.isdisjoint(self._selector.links_of(best)):
+            (found,) = self._selector.choose([policy], links)
+            return found and self.assess(policy, found)
+        return self.assess(policy, best)
+
+    def _lossy(self, policy: Policy) -> Links:
+        return frozenset(k for k, loss in self._losses.items() if loss > policy.max_loss_percent)
