@@ -5,6 +5,7 @@ that the model predicts. That catches static routes, summaries, stub areas and s
 """
 
 import threading
+from array import array
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from ipaddress import IPv6Network
@@ -68,6 +69,23 @@ class KernelTable:
         return self._within[length]
 
 
+class _WeightsTo:
+    """Every router's node segment to one target, in arrays: there may be a million in all."""
+
+    def __init__(self, engine: PathEngine, target: str) -> None:
+        self._index, names = engine.topology.index, engine.topology.routers
+        found = weigh_node_segments(engine, names, [target] * len(names))
+        found[self._index(target)] = 0, 0
+        self._delays_us = array("q", [weights[0] if weights else -1 for weights in found])
+        self._costs = array("q", [weights[1] if weights else -1 for weights in found])
+
+    def __contains__(self, router: str) -> bool:
+        return self._costs[self._index(router)] >= 0
+
+    def __getitem__(self, router: str) -> tuple[int, int]:
+        return self._delays_us[position := self._index(router)], self._costs[position]
+
+
 class ForwardingCheck:
     """For one converged network. A target is examined when a segment to it is first asked about."""
 
@@ -78,13 +96,14 @@ class ForwardingCheck:
         """The node segments found so far that the kernels forward differently."""
         self._link_state, self._engine, self._tables = link_state, engine, tables
         self._culprits: dict[str, dict[str, str | None]] = {}
+        self._weights: dict[str, _WeightsTo] = {}
         self._is_frozen = not tables
         # Searches for several head-ends run at once.
         self._lock = threading.Lock()
 
     def freeze(self) -> None:
         """The IGP is converging, so the tables prove nothing. What was found still stands."""
-        self._is_frozen = True
+        self._is_frozen, self._weights = True, {}
 
     def culprit(self, source: str, target: str) -> str | None:
         """A router on this node segment's way whose kernel departs from the model, if any does."""
@@ -93,23 +112,19 @@ class ForwardingCheck:
 
     def _culprit(self, source: str, target: str) -> str | None:
         known = self._culprits.setdefault(target, {})
-        if source not in known and not self._is_frozen:
-            weights = self._weights_to(target)
+        is_new = source not in known and {source, target} <= self._link_state.routers.keys()
+        if is_new and not self._is_frozen:
+            if not (weights := self._weights.get(target)):
+                weights = self._weights[target] = _WeightsTo(self._engine, target)
             self._examine(source, target, weights)
             if known.get(source):
                 # The next search would otherwise find them one by one.
-                for router in weights:
+                for router in self._link_state.routers:
                     self._examine(router, target, weights)
                 self.distrusted |= {(router, target) for router, bad in known.items() if bad}
         return known.get(source)
 
-    def _weights_to(self, target: str) -> dict[str, tuple[int, int]]:
-        others = [name for name in self._link_state.routers if name != target]
-        found = weigh_node_segments(self._engine, others, [target] * len(others))
-        weights = {name: weight for name, weight in zip(others, found, strict=True) if weight}
-        return weights | {target: (0, 0)}
-
-    def _examine(self, source: str, target: str, weights: dict[str, tuple[int, int]]) -> None:
+    def _examine(self, source: str, target: str, weights: _WeightsTo) -> None:
         """Each predicted hop leads to a router that is nearer in cost, so the walk cannot loop."""
         known, waiting = self._culprits[target], [source] if source in weights else []
         known[target], onward = None, dict[str, list[str] | None]()
@@ -126,9 +141,7 @@ class ForwardingCheck:
             else:
                 known[router] = next(filter(None, map(known.get, neighbors)), None)
 
-    def _next_routers(
-        self, router: str, target: str, weights: dict[str, tuple[int, int]]
-    ) -> list[str] | None:
+    def _next_routers(self, router: str, target: str, weights: _WeightsTo) -> list[str] | None:
         """None if the router's kernel forwards where the model does not."""
         records = self._link_state.routers
         adjacencies, locator = records[router].adjacencies, records[target].locator
@@ -145,7 +158,7 @@ class ForwardingCheck:
         return neighbors or None
 
     def _predicted(
-        self, router: str, adjacency: Adjacency, target: str, weights: dict[str, tuple[int, int]]
+        self, router: str, adjacency: Adjacency, target: str, weights: _WeightsTo
     ) -> str | None:
         """The neighbour behind this adjacency, if the model forwards the target's packets there."""
         link_state = self._link_state

@@ -33,7 +33,7 @@ class SetUpProblem(NamedTuple):
     cure: str
 
 
-class Measurement(NamedTuple):
+class LinkMeasurement(NamedTuple):
     """What is shown of a link, and plays no part in choosing."""
 
     since_ns: int
@@ -46,7 +46,7 @@ class Report(NamedTuple):
 
     record: RouterRecord
     clock: RouterClock
-    measurements: dict[LinkIds, Measurement]
+    measurements: dict[LinkIds, LinkMeasurement]
     """Under the IGP's names for a link, and under its addresses."""
     features: frozenset[str] = frozenset()
     problems: tuple[SetUpProblem, ...] = ()
@@ -129,7 +129,7 @@ def read_table(message: pb.ForwardingTable, before: KernelTable | None) -> Kerne
 
 def _read_links(
     state: pb.RouterState,
-) -> tuple[tuple[Adjacency, ...], dict[LinkIds, Measurement], dict[LinkIds, IgpLinkEnds]]:
+) -> tuple[tuple[Adjacency, ...], dict[LinkIds, LinkMeasurement], dict[LinkIds, IgpLinkEnds]]:
     """The IGP's links with their measurements. A first release's agent has only the latter."""
     links, ends, measurements = {}, {}, {}
     for message in state.igp.links:
@@ -156,7 +156,7 @@ def _read_links(
             gateways=link.gateways or addresses[1:],
             reflector_is_silent=message.reflector_is_silent,
         )
-        measurements[link.ids] = measurements[addresses] = Measurement(
+        measurements[link.ids] = measurements[addresses] = LinkMeasurement(
             message.measured_since_ns,
             message.typical_us if message.HasField("typical_us") else None,
             message.age_us if message.HasField("age_us") else None,
