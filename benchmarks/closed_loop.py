@@ -24,6 +24,7 @@ from simulated_agents import Agents
 from pace6.controller.client import Client, Policy
 from pace6.controller.paths import PathEngine
 from pace6.emulation.experiment.campaign import draw_policies
+from pace6.srv6.agent import REPORT_SECONDS
 from pace6.topologies import Topology, random_network, three_layer_network
 
 ROUTERS = 1000
@@ -31,6 +32,8 @@ TARGET_SECONDS = {100: 0.1, 10_000: 1.0}
 TIMED_LINKS = 10
 CHANGES, CHANGES_PER_SECOND = 10_000, 100
 IDLE_SHARE = 0.6
+# After a change, the controller checks the forwarding tables within this time.
+CHECK_SECONDS = 4
 # No list moves merely because it is better, so every route that is sent was urgent.
 SETTINGS = "{database: db, socket: sock, hold_time: 1000s, stale_after: 60s, probe_interval: 0s}"
 
@@ -62,14 +65,21 @@ async def measure(title: str, network: Topology, count: int) -> tuple[float, flo
         answers = []
         # The two busiest, then others at random. Half fail, and half grow slower.
         for turn, link in enumerate([*links[:2], *Random(0).sample(links[2:], TIMED_LINKS - 2)]):
+            without, back = ({}, {}) if turn % 2 else agents.table_changes(link)
+            await until_idle(pid)
             agents.moved.clear()
             started = perf_counter()
             agents.set_link(link, 1_000_000 if turn % 2 else None)
+            # The IGP converges, and the agents report their tables, within the next second.
+            await asyncio.sleep(REPORT_SECONDS / 2)
+            agents.send_tables(without)
             await until_idle(pid)
             answers.append(
                 (max(agents.moved.values(), default=started) - started, len(agents.moved))
             )
             agents.set_link(link, 0)
+            agents.send_tables(back)
+            await asyncio.sleep(CHECK_SECONDS)
             await until_idle(pid)
         times = [seconds for seconds, moved in answers if moved]
         listed = ", ".join(f"{moved} in {1000 * seconds:.0f} ms" for seconds, moved in answers)
@@ -102,6 +112,7 @@ async def deployed(
                     await asyncio.sleep(0.1)
                 async with Agents(network, Path(name, "sock")) as agents:
                     await asyncio.to_thread(client.apply, policies)
+                    await asyncio.sleep(CHECK_SECONDS)
                     await until_idle(process.pid)
                     await require_settled(client)
                     yield agents, process.pid

@@ -2,12 +2,18 @@
 
 import asyncio
 import sys
+from collections import defaultdict
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Self
 
 import grpc
+import numpy as np
 
+from pace6.controller.paths import PathEngine
+from pace6.controller.paths.engine import weigh_node_segments
 from pace6.emulation.lab import addressing
 from pace6.proto.transport import socket_address
 from pace6.proto.v1 import agent_pb2 as pb
@@ -16,17 +22,63 @@ from pace6.srv6.agent import REPORT_SECONDS
 from pace6.topologies import Topology
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
-from reports import reports
+from reports import igp_reports
+
+Tables = dict[int, pb.ForwardingTable]
+
+
+def converged_routes(network: Topology, states: list[pb.RouterState], down: int | None) -> Any:
+    """For each target, which of the agents' adjacencies, in their order, forward to it."""
+    links = tuple(link for number, link in enumerate(network.links) if number != down)
+    areas = [state.locator_area for state in states]
+    engine, names = PathEngine(replace(network, links=links), locator_areas=areas), network.routers
+    owners = {a.address: router for router, state in enumerate(states) for a in state.adjacencies}
+    gone = None if down is None else addressing.link_interface(down)
+    rows = [
+        (router, owners[a.neighbor_address], a.delay_us, a.cost, a.interface != gone)
+        for router, state in enumerate(states)
+        for a in state.adjacencies
+    ]
+    here, there, delays, costs, is_up = np.array(rows).T
+    routes = np.zeros((len(names), len(rows)), bool)
+    for target, name in enumerate(names):
+        found = weigh_node_segments(engine, names, [name] * len(names))
+        found[target] = 0, 0
+        delay, cost = np.array([weights or (-1, -1) for weights in found]).T
+        is_next = (costs + cost[there] == cost[here]) & (delays + delay[there] <= delay[here])
+        routes[target] = is_next & (is_up == 1) & (cost[there] >= 0)
+    return routes
+
+
+def _tables(states: list[pb.RouterState], routes: Any, before: Any) -> Tables:
+    """Whole, or only what differs from `before`."""
+    tables, start = {}, 0
+    for router, state in enumerate(states):
+        own = slice(start, start := start + len(state.adjacencies))
+        differs = routes[:, own] if before is None else routes[:, own] != before[:, own]
+        groups = defaultdict(list)
+        for target in np.flatnonzero(differs.any(axis=1)):
+            groups[routes[target, own].tobytes()].append(states[target].locator)
+        if groups:
+            table = tables[router] = pb.ForwardingTable(is_whole=before is None)
+            for used, prefixes in groups.items():
+                group = table.groups.add(prefixes=prefixes)
+                for adjacency in compress(state.adjacencies, used):
+                    group.next_hops.add(
+                        interface=adjacency.interface, gateway=adjacency.neighbor_address
+                    )
+    return tables
 
 
 class Agents:
-    """Like real ones they report each second, and confirm every set of routes."""
+    """Like real ones they report each second, send their tables, and confirm their routes."""
 
     def __init__(self, network: Topology, socket: Path) -> None:
         self.moved: dict[str, float] = {}
         """For each prefix whose route has changed, when the change arrived."""
         self._network, self._socket = network, socket
-        self._originals, self._states = reports(network), reports(network)
+        self._originals, self._states = igp_reports(network), igp_reports(network)
+        self._routes = converged_routes(network, self._originals, None)
         self._outboxes = [asyncio.Queue[Any]() for _ in network.routers]
         self._attached = asyncio.Semaphore(0)
 
@@ -35,12 +87,22 @@ class Agents:
         self._tasks.append(asyncio.create_task(self._report_for_ever()))
         for _ in self._states:
             await self._attached.acquire()
+        self.send_tables(_tables(self._originals, self._routes, None))
         return self
 
     async def __aexit__(self, *_: object) -> None:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def table_changes(self, link: int) -> tuple[Tables, Tables]:
+        """What the kernels would report once the IGP has left this link, and once it is back."""
+        before, after = self._routes, converged_routes(self._network, self._originals, link)
+        return _tables(self._originals, after, before), _tables(self._originals, before, after)
+
+    def send_tables(self, tables: Tables) -> None:
+        for router, table in tables.items():
+            self._outboxes[router].put_nowait(pb.AgentMessage(forwarding=table))
 
     def set_link(self, link: int, extra_delay_us: int | None) -> None:
         """None takes it down. All other links of its two routers are as they began."""
@@ -52,8 +114,10 @@ class Agents:
             )
             if extra_delay_us is None:
                 state.adjacencies.remove(own)
+                (igp_link,) = (k for k in state.igp.links if k.interface == own.interface)
+                state.igp.links.remove(igp_link)
             else:
-                own.delay_us += extra_delay_us
+                own.delay_us = own.high_us = own.delay_us + extra_delay_us
             self._report(router)
 
     def _report(self, router: int) -> None:
@@ -76,6 +140,8 @@ class Agents:
         alone = [("grpc.use_local_subchannel_pool", 1)]
         async with grpc.aio.insecure_channel(socket_address(self._socket), alone) as channel:
             async for message in AgentServiceStub(channel).Attach(messages(), wait_for_ready=True):
+                if not message.HasField("set_routes"):
+                    continue
                 request, now = message.set_routes, perf_counter()
                 if held is None:
                     self._attached.release()

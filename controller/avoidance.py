@@ -9,7 +9,7 @@ segment with an ECMP branch over it drops out of the search.
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pace6.policy import LEAST_MTU, Policy
+from pace6.policy import Policy
 
 from .candidate_path import CandidatePath, PathSelector
 from .lsdb import LinkIds
@@ -108,8 +108,7 @@ class Avoidance:
         ):
             mtus = filter(None, map(self._mtus.get, self._selector.links_of(candidate)))
             if (room := min(mtus, default=policy.mtu + extra) - extra) < policy.mtu:
-                # IPv6 senders go no lower.
-                mtu = max(room, LEAST_MTU)
+                mtu = max(room, 1)
         if self._losses:
             is_lossy = not self._lossy(policy).isdisjoint(self._selector.links_of(candidate))
         if (mtu, is_lossy) == (candidate.mtu, candidate.is_lossy):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
-from pace6.policy import Policy
+from pace6.policy import LEAST_MTU, Policy
 from pace6.units import MAX_MSD
 
 from ..srv6.sids import SIDS_PER_CONTAINER, AdjacencySid, encode_sids
@@ -96,7 +96,9 @@ def routes_of(policy: Policy, candidate: CandidatePath | None) -> Iterator[tuple
     for prefix in policy.prefixes:
         if candidate:
             sids = candidate.sids if ":" in prefix else candidate.ipv4_sids
-            yield prefix, Route(sids, candidate.is_reduced(policy), candidate.mtu)
+            # IPv6 senders go no lower.
+            mtu = candidate.mtu and max(candidate.mtu, LEAST_MTU)
+            yield prefix, Route(sids, candidate.is_reduced(policy), mtu)
         elif policy.fallback == "drop":
             yield prefix, Route(())
 

@@ -38,7 +38,7 @@ def finding_of(policy: Policy, candidate: CandidatePath, check: Check) -> Findin
     if check.verdict is Verdict.VIOLATED:
         return Finding(policy, candidate, "its probes were late", is_usable=False)
     lost = measured.sent - measured.received
-    if check.verdict is Verdict.LOST and not check.detail.startswith("IPv4") and not candidate.mtu:
+    if check.verdict is Verdict.LOST and not check.detail.startswith("IPv4"):
         # A lossy list is taken knowingly, where there is no other.
         allowed = (
             measured.sent / 2
