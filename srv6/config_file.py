@@ -56,7 +56,7 @@ def _check_address(text: str) -> str:
 _Interface = Annotated[str, parsed(_parse_interface)]
 
 
-class _Link(Schema):
+class _ConfiguredLinkKeys(Schema):
     interface: _Interface
     neighbor: Annotated[str, parsed(_parse_neighbor)]
     cost: Annotated[int, whole(1, MAX_COST)]
@@ -72,7 +72,7 @@ class _AgentFile(VersionedFile):
     msd: Annotated[int, whole(1, MAX_MSD)] = DEFAULT_MSD
     domain: list[Annotated[IPv6Network, parsed(IPv6Network)]] = Field([], max_length=100)
     ospf_socket: FilePath | None = None
-    links: list[_Link] | None = Field(None, max_length=MAX_ADJACENCIES)
+    links: list[_ConfiguredLinkKeys] | None = Field(None, max_length=MAX_ADJACENCIES)
     locator_area: Annotated[int | None, parsed(parse_area)] = None
     compress: Flag = False
     shared_clock: Flag = False

@@ -87,7 +87,7 @@ class DelayWindow:
         return Measurement(self._address, self.neighbor_address, delay_us, min(times))
 
 
-class _Session:
+class _SessionSender:
     """Probes one neighbour.
 
     OSPFv3 knows only the neighbour's link-local address, and End.X needs a global one. Tests go
@@ -176,7 +176,7 @@ class LinkDelayMeter:
         self._reflector.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
         self._reflector.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, _FROM_NEIGHBOR)
         self._wanted: set[Neighbor] = set()
-        self._sessions: dict[Neighbor, _Session] = {}
+        self._sessions: dict[Neighbor, _SessionSender] = {}
         self._lock = threading.Lock()
 
     def measure(self, neighbors: Iterable[Neighbor]) -> dict[Neighbor, Measurement]:
@@ -223,7 +223,7 @@ class LinkDelayMeter:
         for new in self._wanted - self._sessions.keys():
             # The link may be down, or its address tentative: try again at the next interval.
             with suppress(OSError):
-                self._sessions[new] = _Session(new, self._config.shared_clock)
+                self._sessions[new] = _SessionSender(new, self._config.shared_clock)
 
     def _reflect(self) -> None:
         interface_index = self._next_arrivals_interface()

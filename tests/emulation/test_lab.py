@@ -250,7 +250,8 @@ def test_the_lab_runs_directly_on_a_kernel_with_srv6(lab):
 
     def inventory():
         # Sorted, since the shell puts process 1000 before process 999.
-        script = "cat /proc/[0-9]*/comm >/run/names; sort /run/names; ip -br link; ls /run/netns /run/frr"
+        processes = "cat /proc/[0-9]*/comm >/run/names; sort /run/names"
+        script = f"{processes}; ip -br link; ls /run/netns /run/frr"
         return execute(lab, "F", "sh", "-c", script)
 
     file = "/run/pair.yaml"
