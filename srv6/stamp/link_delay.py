@@ -84,7 +84,7 @@ class DelayWindow:
         return Measurement(self._address, self.neighbor_address, delay_us, min(times))
 
 
-class _Session:
+class _SessionSender:
     """Probes one neighbour.
 
     OSPFv3 knows only the neighbour's link-local address, and End.X needs a global one. Tests go
@@ -165,7 +165,7 @@ class LinkDelayMeter:
     def __init__(self, config: AgentConfig) -> None:
         self._config = config
         self._wanted: set[Neighbor] = set()
-        self._sessions: dict[Neighbor, _Session] = {}
+        self._sessions: dict[Neighbor, _SessionSender] = {}
         self._lock = threading.Lock()
 
     def measure(self, neighbors: Iterable[Neighbor]) -> dict[Neighbor, Measurement]:
@@ -207,7 +207,7 @@ class LinkDelayMeter:
         for new in self._wanted - self._sessions.keys():
             # The link may be down, or its address tentative: try again at the next interval.
             with suppress(OSError):
-                self._sessions[new] = _Session(new, self._config.shared_clock)
+                self._sessions[new] = _SessionSender(new, self._config.shared_clock)
 
 
 def _way_to(neighbor: Neighbor) -> Neighbor:
