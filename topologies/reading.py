@@ -15,6 +15,7 @@ from pace6.source import Source, read_source
 
 from .areas import connected_parts, locator_areas
 from .draft import Draft
+from .equipment import Equipment
 from .model import Topology
 from .options import ReadOptions
 
@@ -28,11 +29,16 @@ _TOPOHUB = "topohub:"
 
 class Reading(NamedTuple):
     file_format: str
-    described: Topology
-    """With 0 for each delay that the file cannot give."""
+    whole: Topology
+    """With the links that are down, and with 0 for each delay that the file cannot give."""
     no_delays: InputError | None = None
     document: "Document | None" = None
     """Of a YAML file, which may hold an experiment too."""
+    equipment: Equipment = Equipment()
+
+    @property
+    def described(self) -> Topology:
+        return self.equipment.plain_graph(self.whole)
 
     @property
     def topology(self) -> Topology:
@@ -104,23 +110,27 @@ def _open(path: Path, options: ReadOptions) -> Source:
 def _read_yaml(source: Source, options: ReadOptions, is_referred_to: bool) -> Reading:
     from pace6.yaml_document import Document
 
-    from .formats.yaml_format import TopologyFile, draft_of, with_routers
+    from .formats.yaml_format import TopologyFile, draft_of, equipment_of, with_routers
     from .inference.completion import complete
 
     document = Document(source)
     file = document.validate(TopologyFile)
     if file.topology is None:
-        return Reading("yaml", *complete(draft_of(file, document), options), document)
+        topology, no_delays = complete(draft_of(file, document), options)
+        equipment = equipment_of(file, document, topology, Equipment())
+        if sum(link.down for link in equipment.links.values()) == len(topology.links):
+            raise source.error(None, "every link is down")
+        return Reading("yaml", topology, no_delays, document, equipment)
     with document.at("topology"):
         if is_referred_to:
             raise InputError("a file that another one names must hold its links itself")
         folder = Path() if file.topology.startswith(_TOPOHUB) else source.path.parent
         other = read_file(folder / file.topology, options, is_referred_to=True)
-    topology = with_routers(other.described, file, document)
+    topology = with_routers(other.whole, file, document)
     assumptions = dict.fromkeys((*source.assumptions, *topology.assumptions))
-    return Reading(
-        "yaml", replace(topology, assumptions=(*assumptions,)), other.no_delays, document
-    )
+    topology = replace(topology, assumptions=(*assumptions,))
+    equipment = equipment_of(file, document, topology, other.equipment)
+    return Reading("yaml", topology, other.no_delays, document, equipment)
 
 
 @contextmanager

@@ -36,3 +36,5 @@ def doctor(
         print(f"`{machine.fix_command(missing)}` does all of this.")
         raise typer.Exit(Status.MACHINE_FAILED)
     print(f"Ready: {', '.join(need.name for need in requirements)}.")
+    if tools := ", ".join(tool.name for tool in machine.missing_tools()):
+        print(f"Useful in a lab, and not installed: {tools}. `pace6 doctor --fix` gets them.")

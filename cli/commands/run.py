@@ -97,6 +97,13 @@ def run(
     experiment = read_experiment(
         file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding)
     )
+    if routing is Routing.STATIC:
+        experiment.check_static_routing()
+    if campaign and any(experiment.equipment.departures()):
+        raise InputError(
+            "--campaign draws its bounds from a plain graph, which would assume "
+            + "; ".join(experiment.equipment.departures())
+        )
     if one_policy:
         experiment = _with_one_policy(experiment, source, destination, max_delay_us)
     elif campaign:

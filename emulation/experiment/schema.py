@@ -15,14 +15,16 @@ from pace6.policy import Policy
 from pace6.policy_file import PolicyEntry, policies_of
 from pace6.source import Source
 from pace6.units import canonical, format_delay, parse_whole
-from pace6.yaml_document import Document, Ends, Flag, Name, Schema, scalar
+from pace6.yaml_document import Document, Ends, Flag, Name, Schema, scalar, whole
 
 from ...controller.config import LoopSettings
 from ...topologies import ReadOptions, Topology
+from ...topologies.equipment import MAX_MTU, MIN_MTU, Equipment, parse_rate
+from ...topologies.formats.yaml_format import AreaKeys
 from ...topologies.model import MAX_OSPF_COST
 from ...topologies.reading import read_file
 from ..lab import limits
-from ..lab.conditions import Conditions
+from ..lab.conditions import LINK_STATES, Conditions, RouterSet
 
 
 @dataclass(frozen=True)
@@ -67,14 +69,10 @@ class Wait:
 Step = Verify | Change | Wait
 
 
-# A lab has one clock, so its probes always prove something.
-_EXPECTABLE = [verdict for verdict in Verdict if verdict is not Verdict.UNKNOWN]
-
-
 def _parse_verdict(value: object) -> Verdict:
-    if not isinstance(value, str) or value.strip().lower() not in _EXPECTABLE:
+    if not isinstance(value, str) or value.strip().lower() not in list(Verdict):
         shown = f", not {quoted(value)}" if isinstance(value, str) else ""
-        raise InputError(f"expected one of {', '.join(_EXPECTABLE)}{shown}")
+        raise InputError(f"expected one of {', '.join(Verdict)}{shown}")
     return Verdict(value.strip().lower())
 
 
@@ -114,18 +112,42 @@ class _SetCost(Schema):
     reroute: Flag = True
 
 
+class _SetMtu(Schema):
+    ends: Ends
+    mtu: Annotated[int, whole(MIN_MTU, MAX_MTU)]
+    reroute: Flag = True
+
+
+class _SetRate(Schema):
+    ends: Ends
+    rate: Annotated[int, scalar(parse_rate)]
+    reroute: Flag = True
+
+
 class StepEntry(Schema):
     """Exactly one field is given."""
 
     verify: _Expectation | None = None
     link_down: Ends | None = None
     link_up: Ends | None = None
+    link_silent: Ends | None = None
+    lan_down: Name | None = None
+    lan_up: Name | None = None
     router_down: Name | None = None
     router_up: Name | None = None
+    agent_down: Name | None = None
+    agent_up: Name | None = None
+    igp_down: Name | None = None
+    igp_up: Name | None = None
+    drain: Name | None = None
+    undrain: Name | None = None
     set_delay: _SetDelay | None = None
     set_jitter: _SetJitter | None = None
     set_loss: _SetLoss | None = None
     set_cost: _SetCost | None = None
+    set_mtu: _SetMtu | None = None
+    set_rate: _SetRate | None = None
+    set_area: AreaKeys | None = None
     wait: Annotated[int, scalar(limits.parse_wait)] | None = None
 
     @model_validator(mode="before")
@@ -139,25 +161,51 @@ class StepEntry(Schema):
         return value
 
 
-def read_step(entry: StepEntry, topology: Topology) -> Step:
+# Each step's description, the set of routers that it changes, and whether the router joins it.
+_ROUTER_STEPS: dict[str, tuple[str, RouterSet, bool]] = {
+    "router_down": ("{} down", "down_routers", True),
+    "router_up": ("{} up", "down_routers", False),
+    "agent_down": ("the agent of {} down", "stopped_agents", True),
+    "agent_up": ("the agent of {} up", "stopped_agents", False),
+    "igp_down": ("the IGP of {} down", "stopped_igps", True),
+    "igp_up": ("the IGP of {} up", "stopped_igps", False),
+    "drain": ("{} drained", "drained", True),
+    "undrain": ("{} no longer drained", "drained", False),
+}
+
+
+def read_step(entry: StepEntry, topology: Topology, equipment: Equipment) -> Step:
     if entry.verify:
         return Verify(entry.verify.expect)
     if entry.wait is not None:
         return Wait(entry.wait)
-    if name := entry.router_down or entry.router_up:
+    if (action := next(iter(entry.model_fields_set))) in _ROUTER_STEPS:
+        name, (description, among, joins) = getattr(entry, action), _ROUTER_STEPS[action]
         topology.index(name)
-        up = entry.router_up is not None
-        return Change(f"{name} {'up' if up else 'down'}", lambda now: now.with_router(name, up))
-    return _read_link_change(entry, topology)
+        if among == "stopped_agents" and name in equipment.agentless:
+            raise InputError(f"{quoted(name)} has `agent: false`")
+        return Change(description.format(name), lambda now: now.with_router(name, among, joins))
+    if name := entry.lan_down or entry.lan_up:
+        if not (lan := next((lan for lan in equipment.lans if lan.name == name), None)):
+            raise InputError(f"there is no LAN {quoted(name)}")
+        up = entry.lan_up is not None
+        description = f"the LAN {name} {'up' if up else 'down'}"
+        return Change(description, lambda now: now.with_links(lan.links, up=up))
+    if entry.set_area:
+        area, settings = entry.set_area.area, entry.set_area.settings(topology)
+        ranges = "".join(f", with the range {prefix}" for prefix in settings.ranges)
+        description = f"area {area} set to {settings.type.replace('_', ' ')}{ranges}"
+        return Change(description, lambda now: now.with_area(area, settings))
+    return _read_link_change(action, getattr(entry, action), topology, equipment)
 
 
-def _read_link_change(entry: StepEntry, topology: Topology) -> Change:
+def _read_link_change(action: str, value: Any, topology: Topology, equipment: Equipment) -> Change:
     def change(ends: tuple[str, str], what: str, reroute: bool = True, **fields: Any) -> Change:
-        links = links_between(ends, topology)
+        links = links_between(ends, topology, equipment)
         description = f"{'–'.join(ends)} {what}{'' if reroute else ', with no rerouting'}"
         return Change(description, lambda now: now.with_links(links, **fields), reroute)
 
-    match entry.set_delay or entry.set_jitter or entry.set_loss or entry.set_cost:
+    match value:
         case _SetDelay(ends=ends, delay=delay, reroute=reroute):
             return change(ends, f"set to {format_delay(delay)}", reroute, delays_us=(delay, delay))
         case _SetJitter(ends=ends, jitter=jitter, reroute=reroute):
@@ -168,18 +216,26 @@ def _read_link_change(entry: StepEntry, topology: Topology) -> Change:
             return change(ends, f"set to a loss of {loss:g}%", reroute, loss_percent=loss)
         case _SetCost(ends=ends, cost=cost, reroute=reroute):
             return change(ends, f"set to cost {cost}", reroute, costs=(cost, cost))
-    ends = entry.link_down or entry.link_up
-    assert ends
-    return change(ends, "up" if entry.link_up else "down", up=entry.link_up is not None)
+        case _SetMtu(ends=ends, mtu=mtu, reroute=reroute):
+            return change(ends, f"set to an MTU of {mtu}", reroute, mtu=mtu)
+        case _SetRate(ends=ends, rate=rate, reroute=reroute):
+            what = f"{rate / 1e6:g} Mbit/s" if rate else "an unlimited rate"
+            return change(ends, f"set to {what}", reroute, rate_bps=rate)
+    state = action.removeprefix("link_")
+    return change(value, state, True, **LINK_STATES[state])
 
 
-def links_between(ends: tuple[str, str], topology: Topology) -> tuple[int, ...]:
+def links_between(
+    ends: tuple[str, str], topology: Topology, equipment: Equipment, or_lans: bool = False
+) -> tuple[int, ...]:
     for end in ends:
         topology.index(end)
-    links = tuple(number for number, link in enumerate(topology.links) if {*link.ends} == {*ends})
-    if not links:
-        raise InputError(f"there is no link between {quoted(ends[0])} and {quoted(ends[1])}")
-    return links
+    numbers = [number for number, link in enumerate(topology.links) if {*link.ends} == {*ends}]
+    if links := tuple(number for number in numbers if or_lans or not equipment.lan_of(number)):
+        return links
+    lan = equipment.lan_of(numbers[0]) if numbers else None
+    only = f", only the LAN {quoted(lan.name)}" if lan else ""
+    raise InputError(f"there is no link between {quoted(ends[0])} and {quoted(ends[1])}{only}")
 
 
 @dataclass(frozen=True)
@@ -188,12 +244,23 @@ class Experiment:
     policies: tuple[Policy, ...] = ()
     steps: tuple[Step, ...] = (Verify(),)
     controller: LoopSettings = field(default_factory=LoopSettings)
+    equipment: Equipment = field(default_factory=Equipment)
+
+    def check_static_routing(self) -> None:
+        """Raises InputError if the network or one of the steps needs OSPF."""
+        start = Conditions.at_start(self.topology, self.equipment)
+        start.check_static_routing()
+        for step in self.steps:
+            if isinstance(step, Change):
+                step.apply(start).check_static_routing()
 
     def with_policies(self, policies: Sequence[Policy]) -> Self:
         """In place of the file's. Raises InputError if a step names one that is gone."""
         for step in self.steps:
             if isinstance(step, Verify):
                 step.check_names({policy.name for policy in policies})
+        for policy in policies:
+            _check_ends((policy.head_end, policy.endpoint), self.topology, self.equipment)
         return replace(self, policies=tuple(policies))
 
 
@@ -209,7 +276,9 @@ class _ExperimentFile(Schema):
 def read_experiment(path: Path, options: ReadOptions | None = None) -> Experiment:
     """Read any topology file, and refuse now all that a lab would refuse later."""
     reading = read_file(path, options or ReadOptions())
-    topology, document = reading.topology, reading.document
+    if reading.no_delays:
+        raise reading.no_delays
+    topology, equipment, document = reading.whole, reading.equipment, reading.document
     try:
         limits.check_topology(topology)
     except InputError as error:
@@ -217,19 +286,19 @@ def read_experiment(path: Path, options: ReadOptions | None = None) -> Experimen
     if document is None:
         return Experiment(topology)
     file = document.validate(_ExperimentFile)
-    policies = _read_policies(file.policies, topology, document)
+    policies = _read_policies(file.policies, topology, equipment, document)
     steps = Experiment.steps
     if file.steps is not None:
-        steps = _read_steps(file.steps, topology, policies, document)
-    return Experiment(topology, policies, steps, file.controller)
+        steps = _read_steps(file.steps, topology, equipment, policies, document)
+    return Experiment(topology, policies, steps, file.controller, equipment)
 
 
-def parse_change(text: str, topology: Topology) -> Change | Wait:
+def parse_change(text: str, topology: Topology, equipment: Equipment) -> Change | Wait:
     """One step other than `verify`, written as in a file."""
     document = Document(Source(Path("the step"), text))
     entry = document.validate(StepEntry)
     with document.at():
-        if isinstance(step := read_step(entry, topology), Verify):
+        if isinstance(step := read_step(entry, topology, equipment), Verify):
             raise InputError("this is no change: call verify()")
     return step
 
@@ -243,22 +312,32 @@ def make_policy(
     return Policy(name, head_end, endpoint, max_delay_us)
 
 
+def _check_ends(ends: tuple[str, str], topology: Topology, equipment: Equipment) -> None:
+    for end in ends:
+        topology.index(end)
+        if end in equipment.agentless:
+            raise InputError(f"{quoted(end)} has no agent, so no policy can start or end there")
+
+
 def _read_policies(
-    entries: list[PolicyEntry], topology: Topology, document: Document
+    entries: list[PolicyEntry], topology: Topology, equipment: Equipment, document: Document
 ) -> tuple[Policy, ...]:
     with document.at("policies"):
         if len(entries) > limits.MAX_POLICIES:
             raise InputError(f"a lab holds at most {limits.MAX_POLICIES:,} policies")
     for position, entry in enumerate(entries):
         with document.at("policies", position):
-            for end in (entry.head_end, entry.endpoint):
-                topology.index(end)
+            _check_ends((entry.head_end, entry.endpoint), topology, equipment)
     # The lab gives each policy an address to steer.
     return tuple(policies_of(entries, document, needs_prefix=False))
 
 
 def _read_steps(
-    entries: list[StepEntry], topology: Topology, policies: Sequence[Policy], document: Document
+    entries: list[StepEntry],
+    topology: Topology,
+    equipment: Equipment,
+    policies: Sequence[Policy],
+    document: Document,
 ) -> tuple[Step, ...]:
     with document.at("steps"):
         if len(entries) > limits.MAX_STEPS:
@@ -266,7 +345,7 @@ def _read_steps(
     steps, names = [], {policy.name for policy in policies}
     for position, entry in enumerate(entries):
         with document.at("steps", position):
-            steps.append(step := read_step(entry, topology))
+            steps.append(step := read_step(entry, topology, equipment))
             if isinstance(step, Verify):
                 step.check_names(names)
     with document.at("steps"):

@@ -17,6 +17,7 @@ from .machine import Backend, architecture, cache_directory, choose_backend, fin
 _MNEXEC = "mnexec"
 _GUEST_KERNEL = "guest kernel"
 _FRR_10 = "FRR 10"
+_TOOLS = {"ping": "iputils-ping", "traceroute": "traceroute", "tcpdump": "tcpdump"}
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,11 @@ def requirements(backend: Backend, frr: FrrVersion | None = None) -> list[Requir
     return found + guest
 
 
+def missing_tools() -> list[Requirement]:
+    """Programs that people run in a lab, and that the lab itself can do without."""
+    return [Requirement(name, None, _TOOLS[name]) for name in _TOOLS if not find_program(name)]
+
+
 def require_ready(backend: Backend, frr: FrrVersion | None = None) -> None:
     if missing := _missing(backend, frr):
         names = ", ".join(requirement.name for requirement in missing)
@@ -91,6 +97,13 @@ def fix(wanted: Backend, announce: Callable[[str], None], frr: FrrVersion | None
             _unpack(names)
         except (OSError, subprocess.CalledProcessError) as error:
             raise LabError(f"cannot fill {cache_directory()}: {error}") from error
+    if packages := [tool.package for tool in missing_tools() if tool.package]:
+        announce(f"Installing tools to use in a lab: {' '.join(packages)}")
+        try:
+            apt.install(packages)
+        except LabError as error:
+            # A user with no root can get all else, and must still get a lab.
+            announce(f"Labs run without them. {error}")
 
 
 def _missing(backend: Backend, frr: FrrVersion | None = FrrVersion.SYSTEM) -> list[Requirement]:

@@ -24,6 +24,7 @@ _MODULES = (
     "overlay",
     "veth",
     "dummy",
+    "bridge",
     "sch_netem",
 )
 _VERSIONED_KERNEL_PACKAGE = re.compile(r"linux-(image|binary|modules|modules-extra)-\d")

@@ -4,11 +4,13 @@ Routers and links go by their position. Users' names reach no shell, interface o
 """
 
 from enum import StrEnum
-from ipaddress import IPv4Address, IPv6Network
+from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from typing import NamedTuple
 
 SID_INTERFACE = "sids"
 HOST_INTERFACE = "lan"
+# Hosts send 1,500 bytes, and the core has room for the outer header and the longest SID list.
+HOST_MTU, CORE_MTU = 1500, 4000
 
 NextHops = list[list[list[str]]]
 """For each router, for each locator, the interfaces that it is forwarded on."""
@@ -27,22 +29,47 @@ class RouterPlan(NamedTuple):
     msd: int
     host_addresses: list[str]
     """Empty for a router without a host."""
+    has_agent: bool = True
+    has_ipv4: bool = False
 
 
 class LinkPlan(NamedTuple):
-    """Each pair holds the value for packets that leave the first end, then the second."""
+    """A link or a LAN. Each tuple holds a value for each end: that for packets that leave it."""
 
-    ends: tuple[int, int]
-    delays_us: tuple[int, int]
-    costs: tuple[int, int]
+    ends: tuple[int, ...]
+    delays_us: tuple[int, ...]
+    costs: tuple[int, ...]
     area: int
+    priorities: tuple[int, ...] = ()
+    """Only a LAN has them."""
+    configured_delay_us: int | None = None
+
+
+LinkPlans = dict[int, LinkPlan]
+"""By the number that names their interfaces and addresses."""
+
+
+class Shape(NamedTuple):
+    """What netem does."""
+
+    delays_us: tuple[int, ...]
+    jitter_us: int = 0
+    loss_percent: float = 0
+    rate_bps: int = 0
+
+
+class AreaPlan(NamedTuple):
+    area: int
+    type: str
+    ranges: tuple[str, ...]
 
 
 class Packet(NamedTuple):
     """Captured on a link, from its IP header on."""
 
     link: int
-    sender: int
+    sender: int | None
+    """None on a LAN."""
     hex_bytes: str
     length: int
     """On the wire. Only the start of a long packet is kept."""
@@ -55,6 +82,10 @@ def router_node(router: int) -> str:
 
 def host_node(router: int) -> str:
     return f"h{router}"
+
+
+def switch_node(lan: int) -> str:
+    return f"s{lan}"
 
 
 def link_interface(link: int) -> str:
@@ -80,6 +111,15 @@ def link_address(link: int, side: int) -> str:
 
 def host_network(router: int) -> IPv6Network:
     return IPv6Network(f"fd06:2:{router + 1:x}::/64")
+
+
+def host_ipv4_network(router: int) -> IPv4Network:
+    """The gateway has its first address. OSPFv3 does not route it, so only policies lead there."""
+    return IPv4Network(f"10.6.{router + 1}.0/24")
+
+
+def host_ipv4_address(router: int) -> str:
+    return str(host_ipv4_network(router)[2])
 
 
 def gateway_address(router: int) -> str:

@@ -8,11 +8,12 @@ from itertools import permutations
 from pace6.errors import counted
 
 from ...controller.paths import PathEngine, Segment
-from ...proto.v1.policy_pb2 import RouterStatus
+from ...proto.v1.policy_pb2 import LinkStatus, RouterStatus
 from ...topologies import Link, Topology
 from ...topologies.areas import locator_areas
 from . import addressing
 from .addressing import NextHops
+from .conditions import Conditions
 
 # Longer than the lab's SPF hold time and OSPF's retransmission interval together.
 QUIET_SECONDS = 2
@@ -46,17 +47,23 @@ def ospf_next_hops(topology: Topology, live: Mapping[int, Link]) -> NextHops:
 class Convergence:
     """Follows a lab from a change until it has settled. All times are on the lab's clock."""
 
-    def __init__(
-        self, topology: Topology, live: Mapping[int, Link], expected: NextHops, changed_ns: int
-    ) -> None:
+    def __init__(self, conditions: Conditions, expected: NextHops, changed_ns: int) -> None:
+        """`expected` is empty where a router need not have a route."""
         self.failure: str | None = None
         """Why waiting any longer would be in vain."""
-        self._names = names = topology.routers
+        self._names = names = conditions.topology.routers
+        self._conditions, self._live = conditions, conditions.live
         self._changed_ns = self._quiet_since_ns = self._progress_ns = changed_ns
         self._stall_seconds = int(STALL_SECONDS + STALL_SECONDS_PER_ROUTER * len(names))
         self._fewest_awaited: int | None = None
         self._next_hops: NextHops | None = None
-        self._live = {addressing.link_interface(number): link for number, link in live.items()}
+        # With no IGP to read, an agent may or may not report.
+        self._quiet_agents = conditions.stopped_agents | conditions.stopped_igps
+        self._reporting = set(names) - conditions.equipment.agentless - self._quiet_agents
+        self._ports = {
+            (names[router], addressing.link_interface(wire)) for wire, router in conditions.ports
+        }
+        self._measured_despite_loss: set[tuple[int, str]] = set()
         self._routable = [
             (source, target)
             for source, target in permutations(range(len(names)), 2)
@@ -87,22 +94,49 @@ class Convergence:
 
     def _links_awaited(self, routers: Sequence[RouterStatus]) -> Iterator[str]:
         attached = {router.name: router.links for router in routers if not router.stale}
+        reported: dict[tuple[str, str], list[LinkStatus]] = defaultdict(list)
         for name in self._names:
-            if name not in attached:
+            if name in self._conditions.stopped_agents and name in attached:
+                yield f"the agent of {name} is stopped but still counts as attached"
+            elif name in self._reporting and name not in attached:
                 yield f"the agent of {name} does not report"
-        reported = {(name, k.interface): k for name, links in attached.items() for k in links}
-        for (name, interface), status in reported.items():
-            if interface not in self._live and status.neighbor:
-                yield f"{name}–{status.neighbor} is down but still reported"
-        for interface, link in self._live.items():
-            title = "–".join(link.ends)
-            for end, cost in zip(link.ends, link.costs, strict=True):
-                if not (status := reported.get((end, interface))):
-                    yield f"{title} is not measured by {end}"
-                elif status.cost != cost:
-                    yield f"{title} is reported with its old cost"
-                elif status.measured_since_ns < self._changed_ns:
-                    yield f"{title} is not measured anew by {end}"
+            elif name in self._reporting:
+                for status in attached[name]:
+                    reported[name, status.interface].append(status)
+                    if (name, status.interface) not in self._ports and status.neighbor:
+                        yield f"{name}–{status.neighbor} is down but still reported"
+        equipment = self._conditions.equipment
+        for number, link in self._live.items():
+            interface = addressing.link_interface(equipment.wire(number))
+            for side, end in enumerate(link.ends):
+                statuses, far_end = reported[end, interface], link.ends[1 - side]
+                if equipment.lan_of(number):
+                    known_as = far_end, addressing.router_id(self._names.index(far_end))
+                    statuses = [status for status in statuses if status.neighbor in known_as]
+                if end in self._reporting and (lack := self._lack(number, side, statuses)):
+                    yield f"{'–'.join(link.ends)} {lack}"
+
+    def _lack(self, number: int, side: int, statuses: Sequence[LinkStatus]) -> str | None:
+        """What one end's report of a live link still lacks."""
+        link, condition = self._live[number], self._conditions.links[number]
+        end, far_end = link.ends[side], link.ends[1 - side]
+        if condition.silent:
+            # OSPF drops the link much later, and that is not waited for.
+            is_measured = any(status.measured_since_ns for status in statuses)
+            return f"is silent but still measured by {end}" if is_measured else None
+        if far_end in self._quiet_agents or (number, end) in self._measured_despite_loss:
+            return None
+        has_reflector = far_end in self._reporting
+        if not statuses:
+            return f"is not {'measured' if has_reflector else 'reported'} by {end}"
+        if statuses[0].cost != link.costs[side]:
+            return "is reported with its old cost"
+        if has_reflector and statuses[0].measured_since_ns < self._changed_ns:
+            return f"is not measured anew by {end}"
+        if condition.loss_percent:
+            # A run of lost probes takes the measurement away now and then.
+            self._measured_despite_loss.add((number, end))
+        return None
 
     def _routes_awaited(self, next_hops: NextHops) -> Iterator[str]:
         for source, target in self._routable:

@@ -120,12 +120,14 @@ def _accept(listener: socket.socket, lab: "Lab") -> None:
 
 
 def _serve(connection: socket.socket, lab: "Lab") -> None:
-    """One command's calls. A program that it starts ends when it leaves."""
+    """One command's calls. A program or a capture that it starts ends when it leaves."""
 
     def answer(call: Call) -> object:
         result = call.on(lab)
         if call.method == "worker.start_program":
             leaving.callback(lab.worker.end_program, result)
+        elif call.method == "worker.tap":
+            leaving.callback(lab.worker.finish_capture, result)
         return result
 
     with suppress(LabError), connection, ExitStack() as leaving:

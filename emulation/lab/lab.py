@@ -10,7 +10,7 @@ from pathlib import Path
 from subprocess import CompletedProcess
 from typing import Any, Self
 
-from pace6.errors import ControllerError, InputError, LabError, quoted
+from pace6.errors import InputError, LabError, quoted
 from pace6.units import DEFAULT_MSD
 
 from ...controller.client import Client
@@ -69,11 +69,16 @@ class Lab:
         A `standing` lab has a host on every router, and the controller's usual damping.
         """
         self.topology = topology = experiment.topology
+        self.equipment = experiment.equipment
+        self.start = Conditions.at_start(topology, self.equipment)
+        if routing is Routing.STATIC:
+            self.start.check_static_routing()
         self.backend, _ = choose_backend(backend)
         self.frr = choose_frr(frr)
         require_ready(self.backend, self.frr)
         self.routing, self.progress = routing, progress
-        self.conditions = Conditions.at_start(topology)
+        self.conditions = Conditions.as_built(topology, self.equipment)
+        self._awaited, self._have_areas_changed = "", False
         self.addresses = {
             policy.name: addressing.policy_address(topology.index(policy.endpoint), number)
             for number, policy in enumerate(experiment.policies)
@@ -111,7 +116,7 @@ class Lab:
         Waits for the network to settle, and gives what each policy's probes saw, by its name.
         Raises InputError for a step that is wrong.
         """
-        change = parse_change(step, self.topology)
+        change = parse_change(step, self.topology, self.equipment)
         self.step += 1
         return {impact.policy: impact for impact in self.take(change).impacts}
 
@@ -131,8 +136,14 @@ class Lab:
 
     def reset(self) -> None:
         """Undo every change, and deploy the policies anew. The fixture does this after a test."""
-        if self.conditions != (start := Conditions.at_start(self.topology)):
-            self.set_conditions(start)
+        if self.conditions != self.start or self._have_areas_changed:
+            if self._have_areas_changed:
+                # FRR can keep routes from an area's earlier settings, so it starts afresh.
+                self.set_conditions(
+                    replace(self.conditions, stopped_igps=frozenset(self.topology.routers))
+                )
+            self.set_conditions(self.start)
+            self._have_areas_changed = False
             self.settle()
         self.client.apply([], prune=True)
         self._deploy()
@@ -141,6 +152,7 @@ class Lab:
         """Stream probes through the step, while the controller reacts by itself."""
         self.progress(stage := f"Step {self.step}: {step.description}", "")
         if isinstance(step, Change):
+            self._check(step.apply(self.conditions))
             self._set_pinned(not step.reroute)
         flows = [
             (self.node(p.head_end, True), self.node(p.endpoint, True), self.addresses[p.name])
@@ -170,30 +182,35 @@ class Lab:
 
     def change_links(self, ends: tuple[str, str], **fields: Any) -> None:
         """Give these fields of `LinkCondition` to the links between two routers, and settle."""
-        with self._changing:
-            links = links_between(ends, self.topology)
-            self.set_conditions(self.conditions.with_links(links, **fields))
-            self.settle()
-            self.client.wait()
+        links = links_between(ends, self.topology, self.equipment)
+        self._change_and_settle(lambda now: now.with_links(links, **fields))
+
+    def change_network(self, step: str) -> None:
+        """As `change`, with no stream of probes and no pins."""
+        change = parse_change(step, self.topology, self.equipment)
+        if isinstance(change, Wait):
+            self.wait(change.duration_us)
+        elif change.reroute:
+            self._change_and_settle(change.apply)
+        else:
+            raise InputError("`reroute: false` is for experiments: use `pace6 policy pin`")
+
+    def awaited(self) -> str:
+        """What `settle` is waiting for, if it is."""
+        return self._awaited
 
     def set_conditions(self, conditions: Conditions) -> None:
-        before, worker = self.conditions, self.worker
-        was_live, live = before.live, conditions.live
-        for link, (old, new) in enumerate(zip(before.links, conditions.links, strict=True)):
-            if old.shape != new.shape:
-                worker.shape_link(link, *new.shape)
-            if old.costs != new.costs:
-                worker.set_link_costs(link, new.costs)
-            if (link in was_live) != (link in live):
-                worker.set_link_up(link, link in live)
-        self.conditions, self.next_hops = conditions, ospf_next_hops(self.topology, live)
+        self._check(conditions)
+        self._have_areas_changed |= conditions.areas != self.conditions.areas
+        self._emulate(conditions)
+        self.next_hops = self._expected_next_hops(conditions)
         if self.routing is Routing.STATIC:
-            worker.write_routes(self.next_hops)
+            self.worker.write_routes(self.next_hops)
 
     def settle(self, stage: str = "Waiting for the network to settle") -> None:
         """Wait until the routes are quiet and each live link has been measured anew."""
         worker, expected = self.worker, self.next_hops
-        convergence = Convergence(self.topology, self.conditions.live, expected, worker.now_ns())
+        convergence = Convergence(self.conditions, expected, worker.now_ns())
         while pending := convergence.pending(
             self.client.routers(),
             worker.routes_to_locators() if self.routing is Routing.FRR else expected,
@@ -202,8 +219,28 @@ class Lab:
             if convergence.failure:
                 lines = [line for line in worker.output().splitlines() if "the agent of" in line]
                 raise LabError("\n  ".join([f"{convergence.failure}: {pending}", *lines[-3:]]))
+            self._awaited = pending
             self.progress(stage, pending)
             time.sleep(_POLL_SECONDS)
+        self._awaited = ""
+
+    def logs(self, router: str | None = None) -> str:
+        """What the agents and FRR have printed, on `router` or on all."""
+        return self.worker.output(None if router is None else self.topology.index(router))
+
+    def wires_between(self, ends: tuple[str, str]) -> list[int]:
+        """The links and LANs that join two routers, by the numbers that the worker knows."""
+        links = links_between(ends, self.topology, self.equipment, or_lans=True)
+        return [self.equipment.wire(link) for link in links]
+
+    def router_name(self, known_as: str) -> str:
+        """The controller knows a router without an agent by its OSPF router ID."""
+        ids = {addressing.router_id(self.topology.index(n)): n for n in self.equipment.agentless}
+        # So it does one whose agent has stopped, once it has forgotten that agent.
+        ids |= {
+            addressing.router_id(self.topology.index(n)): n for n in self.conditions.stopped_agents
+        }
+        return ids.get(known_as, known_as)
 
     def now_us(self) -> int:
         """On the lab's clock, which in QEMU is not ours."""
@@ -227,8 +264,12 @@ class Lab:
 
     def link_delays(self) -> list[LinkDelay]:
         """What the agents measure now, beside what netem was told."""
-        routers = self.client.routers()
-        measured = {(r.name, link.interface): link.delay_us for r in routers for link in r.links}
+        measured = {
+            (router.name, link.neighbor, link.interface): link.delay_us
+            for router in self.client.routers()
+            for link in router.links
+            if link.HasField("measured_since_ns")
+        }
         return [
             LinkDelay(
                 source=link.ends[side],
@@ -238,28 +279,88 @@ class Lab:
             )
             for number, link in self.conditions.live.items()
             for side in (0, 1)
-            if (key := (link.ends[side], addressing.link_interface(number))) in measured
+            if (key := (link.ends[side], link.ends[1 - side], self._interface(number))) in measured
         ]
 
     def status(self) -> dict[str, Any]:
         """What `pace6 lab status` shows."""
-        routers = [
-            {
+        now, routers = self.conditions, []
+        for router, name in enumerate(self.topology.routers):
+            agent = "down" if name in now.stopped_agents else "up"
+            facts = {
                 "name": name,
                 "namespace": addressing.router_node(router),
                 "address": addressing.router_address(router),
                 "host_address": addressing.host_address(router),
                 "host_prefix": str(addressing.host_network(router)),
+                "router_id": addressing.router_id(router),
+                "up": name not in now.down_routers,
+                "agent": "none" if name in self.equipment.agentless else agent,
+                "igp": "down" if name in now.stopped_igps else "up",
+                "drained": name in now.drained,
             }
-            for router, name in enumerate(self.topology.routers)
-        ]
+            if self.equipment.ipv4:
+                facts["host_ipv4_address"] = addressing.host_ipv4_address(router)
+                facts["host_ipv4_prefix"] = str(addressing.host_ipv4_network(router))
+            routers.append(facts)
         links = [
-            {"interface": addressing.link_interface(number), "ends": link.ends, "area": link.area}
-            | self.conditions.links[number]._asdict()
+            {"interface": self._interface(number), "ends": link.ends, "area": link.area}
+            | now.links[number]._asdict()
+            | {"lan": (lan := self.equipment.lan_of(number)) and lan.name}
             for number, link in enumerate(self.topology.links)
         ]
-        own = {"backend": str(self.backend), "routing": str(self.routing)}
-        return own | {"routers": routers, "links": links, "policy_addresses": self.addresses}
+        return {
+            "backend": str(self.backend),
+            "routing": str(self.routing),
+            "routers": routers,
+            "links": links,
+            "areas": [{"area": area} | settings._asdict() for area, settings in now.areas.items()],
+            "policy_addresses": self.addresses,
+        }
+
+    def _interface(self, link: int) -> str:
+        return addressing.link_interface(self.equipment.wire(link))
+
+    def _check(self, conditions: Conditions) -> None:
+        if self.routing is Routing.STATIC:
+            conditions.check_static_routing()
+
+    def _change_and_settle(self, apply: Callable[[Conditions], Conditions]) -> None:
+        with self._changing:
+            self.set_conditions(apply(self.conditions))
+            self.settle()
+            self.client.wait()
+
+    def _emulate(self, after: Conditions) -> None:
+        """Tell the worker what differs from the present conditions."""
+        before, worker, index = self.conditions, self.worker, self.topology.index
+        for name in sorted(after.stopped_agents - before.stopped_agents):
+            worker.stop_agent(index(name))
+        for name in sorted(after.stopped_igps - before.stopped_igps):
+            worker.stop_igp(index(name))
+        for link, (old, new) in enumerate(zip(before.links, after.links, strict=True)):
+            if old.shape != new.shape:
+                worker.shape_link(link, new.shape)
+            if old.costs != new.costs:
+                worker.set_link_costs(link, new.costs)
+            if old.mtu != new.mtu:
+                worker.set_link_mtu(link, new.mtu)
+        ports = after.ports
+        for port in sorted(ports ^ before.ports):
+            worker.set_port_up(*port, port in ports)
+        if (before.drained, before.areas) != (after.drained, after.areas):
+            areas = [addressing.AreaPlan(area, *settings) for area, settings in after.areas.items()]
+            worker.set_up_ospf([index(name) for name in after.drained], areas)
+        for name in sorted(before.stopped_igps - after.stopped_igps):
+            worker.start_igp(index(name))
+        for name in sorted(before.stopped_agents - after.stopped_agents):
+            worker.start_agent(index(name))
+        self.conditions = after
+
+    def _expected_next_hops(self, conditions: Conditions) -> addressing.NextHops:
+        # Static routes know nothing of a silent link.
+        links = conditions.live if self.routing is Routing.STATIC else conditions.dependable
+        return ospf_next_hops(self.topology, links)
 
     def _start(
         self, stack: ExitStack, log: Path | None, socket: Path | None, settings: Settings
@@ -276,18 +377,15 @@ class Lab:
         except OSError as error:
             raise LabError(f"cannot start the lab: {error}") from None
         # While the guest boots.
-        self.next_hops = ospf_next_hops(self.topology, self.conditions.live)
+        self.next_hops = self._expected_next_hops(self.start)
         self.worker.now_ns()
 
     def _build(self) -> None:
         topology, worker, static = self.topology, self.worker, self.routing is Routing.STATIC
         size = f"{len(topology.routers)} routers and {len(topology.links)} links"
         self.progress(f"Building {size}", "")
-        links = [
-            addressing.LinkPlan((topology.index(a), topology.index(b)), delays_us, costs, area)
-            for (a, b), delays_us, costs, area in topology.links
-        ]
-        worker.build(self._router_plans(), links)
+        worker.build(self._router_plans(), self._link_plans())
+        self._emulate(self.start)
         self.progress(f"Starting {'' if static else 'FRR and '}the agents", "")
         worker.start_routers(static)
         if static:
@@ -295,6 +393,21 @@ class Lab:
         if self.backend is Backend.QEMU:
             worker.hold_clock()
         self.settle("Measuring the links" if static else "Converging OSPF and measuring the links")
+
+    def _link_plans(self) -> addressing.LinkPlans:
+        index, plans = self.topology.index, {}
+        for number, (ends, delays_us, costs, area) in enumerate(self.topology.links):
+            if not (lan := self.equipment.lan_of(number)):
+                told_us = self.equipment.of_link(number).configured_delay_us
+                plans[number] = addressing.LinkPlan(
+                    tuple(map(index, ends)), delays_us, costs, area, configured_delay_us=told_us
+                )
+            elif number == lan.links[0]:
+                ends, size = tuple(map(index, lan.routers)), len(lan.routers)
+                plans[number] = addressing.LinkPlan(
+                    ends, delays_us[:1] * size, costs[:1] * size, area, lan.priorities
+                )
+        return plans
 
     def _router_plans(self) -> Sequence[addressing.RouterPlan]:
         topology, hosts = self.topology, {}
@@ -305,7 +418,12 @@ class Lab:
             hosts[policy.endpoint].append(self.addresses[policy.name])
         return [
             addressing.RouterPlan(
-                name, area, topology.msd.get(name, DEFAULT_MSD), hosts.get(name, [])
+                name,
+                area,
+                topology.msd.get(name, DEFAULT_MSD),
+                hosts.get(name, []),
+                has_agent=name not in self.equipment.agentless,
+                has_ipv4=self.equipment.ipv4,
             )
             for name, area in zip(topology.routers, locator_areas(topology), strict=True)
         ]
@@ -315,8 +433,6 @@ class Lab:
         self.client.wait()
         self.client.apply(self.policies)
         self.client.wait()
-        if failed := [status for status in self.client.policies() if status.state == "failed"]:
-            raise ControllerError(failed[0].detail)
         self.step, self.origin_us, self.is_pinned = 0, self.now_us(), False
 
     def _set_pinned(self, pinned: bool) -> None:

@@ -54,7 +54,9 @@ def parse_wait(text: str) -> int:
 def parse_loss(text: str) -> float:
     if (percent := parse_percent(text)) > MAX_LOSS_PERCENT:
         limit = f"a lab's limit of {MAX_LOSS_PERCENT}%"
-        raise InputError(f"the loss {quoted(text)} is past {limit}; take a dead link down")
+        raise InputError(
+            f"the loss {quoted(text)} is past {limit}; take a dead link down, or make it silent"
+        )
     return percent
 
 

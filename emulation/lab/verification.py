@@ -6,7 +6,6 @@ from ipaddress import IPv6Address, ip_network
 from typing import TYPE_CHECKING
 
 from pace6.checks import Measured, Verdict
-from pace6.errors import ControllerError
 from pace6.policy import Policy
 
 from ...proto.v1.policy_pb2 import PolicyStatus, SegmentList
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
 PROBES = 64
 # Lists this near the lowest delay count as equally fast, and the cheapest of them is probed.
 _AS_FAST_US = 50
+# States that say nothing of where the packets go.
+_TROUBLED = ("failed", "stale")
 
 
 def check_policies(lab: "Lab", step: Verify) -> Iterator[model.StepCheck]:
@@ -34,9 +35,11 @@ def check_policies(lab: "Lab", step: Verify) -> Iterator[model.StepCheck]:
         status, igp = explanation.status, None
         result = _probe_policy(lab, status, lab.addresses[policy.name], bound_us)
         has_moved = lab.client.policies(policy.name)[0].path.sids != status.path.sids
+        moved = "the policy moved while it was probed" if has_moved else ""
+        trouble = f"{status.state}: {status.detail}" if status.state in _TROUBLED else ""
         if explanation.HasField("igp"):
             measured = probe_igp(policy.head_end, policy.endpoint)
-            igp = _path_result(explanation.igp, measured, bound_us)
+            igp = _path_result(lab, explanation.igp, measured, bound_us)
         lists = (other.path for other in explanation.alternatives)
         yield model.StepCheck(
             **dict(result),
@@ -45,7 +48,7 @@ def check_policies(lab: "Lab", step: Verify) -> Iterator[model.StepCheck]:
             destination=policy.endpoint,
             max_delay_us=bound_us,
             sids=list(status.path.sids),
-            detail="the policy moved while it was probed" if has_moved else "",
+            detail="; ".join(filter(None, (trouble, moved))),
             clock="shared",
             clock_error_us=0,
             igp=igp,
@@ -84,7 +87,7 @@ def add_lowest_delay_paths(lab: "Lab", checks: Sequence[model.StepCheck]) -> Non
         lab.progress("Probing the lowest-delay paths", f"policy {number} of {len(routable)}")
         status = lab.client.explain(fastest[check.source, check.destination].name).status
         if status.path.sids and list(status.path.sids) == check.sids:
-            check.lowest_delay = _path_result(status.path, check.measured, check.max_delay_us)
+            check.lowest_delay = _path_result(lab, status.path, check.measured, check.max_delay_us)
         elif status.path.sids:
             address = addressing.spare_address(lab.topology.index(check.destination))
             check.lowest_delay = _probe_policy(lab, status, address, check.max_delay_us)
@@ -118,14 +121,30 @@ def probe(lab: "Lab", source: str, target: str, address: str, splits: bool = Fal
 def _probe_policy(
     lab: "Lab", status: PolicyStatus, address: str, bound_us: int
 ) -> model.PathResult:
-    if status.state == "failed":
-        raise ControllerError(status.detail)
-    if not status.HasField("path"):
+    ends = status.policy.head_end, status.policy.endpoint
+    if status.HasField("path"):
+        measured = probe(lab, *ends, address, splits=_may_split(lab, status))
+        result = _path_result(lab, status.path, measured, bound_us)
+    elif status.state in _TROUBLED:
+        measured = probe(lab, *ends, address)
+        result = model.PathResult(measured=measured, verdict=measured.verdict(bound_us))
+    else:
         return model.PathResult(verdict=Verdict.INFEASIBLE)
-    ends, first = (status.policy.head_end, status.policy.endpoint), status.path.segments[0]
-    branches = lab.next_hops[lab.topology.index(ends[0])][lab.topology.index(first.to)]
-    measured = probe(lab, *ends, address, splits=first.type == "node" and len(branches) > 1)
-    return _path_result(status.path, measured, bound_us)
+    if status.state == "failed" and result.verdict is Verdict.MET:
+        # The probes speak for the lab's own address, and not for the prefix that has failed.
+        result.verdict = Verdict.UNKNOWN
+    return result
+
+
+def _may_split(lab: "Lab", status: PolicyStatus) -> bool:
+    first, now = status.path.segments[0], lab.conditions
+    # A troubled policy may have no route to write anew.
+    if first.type != "node" or status.state in _TROUBLED:
+        return False
+    if now.areas or now.dependable != now.live:
+        return True  # The lab does not work out OSPF's routes for these.
+    source, target = map(lab.topology.index, (status.policy.head_end, lab.router_name(first.to)))
+    return len(lab.next_hops[source][target]) > 1
 
 
 def _probe_igp(
@@ -139,7 +158,9 @@ def _probe_igp(
     return probe(lab, source, target, address)
 
 
-def _path_result(path: SegmentList, measured: Measured | None, bound_us: int) -> model.PathResult:
+def _path_result(
+    lab: "Lab", path: SegmentList, measured: Measured | None, bound_us: int
+) -> model.PathResult:
     return model.PathResult(
         predicted_delay_us=path.delay_us if path.HasField("delay_us") else None,
         cost=path.cost,
@@ -147,7 +168,9 @@ def _path_result(path: SegmentList, measured: Measured | None, bound_us: int) ->
             model.SegmentEntry(**{field.name: value for field, value in segment.ListFields()})
             for segment in path.segments
         ],
-        hops=[(getattr(hop, "from"), hop.to) for hop in path.hops],
+        hops=[
+            (lab.router_name(getattr(hop, "from")), lab.router_name(hop.to)) for hop in path.hops
+        ],
         measured=measured,
         verdict=measured and measured.verdict(bound_us),
     )

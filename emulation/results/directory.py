@@ -18,6 +18,7 @@ from pace6.units import format_delay
 
 from ..lab import addressing
 from ..lab.addressing import Packet
+from . import pcap
 from .model import FORMAT_VERSION, Results, StepCheck, Strategy
 
 
@@ -118,22 +119,13 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
 
 
-_LINKTYPE_RAW_IP = 101
-
-
 def append_packets(folder: Path, packets: Iterable[Packet]) -> None:
-    from scapy.utils import RawPcapWriter  # Slow to import, and most runs capture nothing.
-
     folder.mkdir(exist_ok=True)
     in_order = sorted(packets, key=lambda packet: (packet.link, packet.time_us))
     for link, on_link in groupby(in_order, key=lambda packet: packet.link):
         file = folder / f"{addressing.link_interface(link)}.pcap"
-        with RawPcapWriter(str(file), linktype=_LINKTYPE_RAW_IP, append=True) as writer:
-            writer.write_header(None)
-            for packet in on_link:
-                seconds, microseconds = divmod(packet.time_us, 10**6)
-                data = bytes.fromhex(packet.hex_bytes)
-                writer.write_packet(data, seconds, microseconds, wirelen=packet.length)
+        with file.open("ab") as stream:
+            stream.write((b"" if stream.tell() else pcap.FILE_HEADER) + pcap.records(on_link))
 
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -3,18 +3,19 @@
 import mmap
 import socket
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ..lab import addressing
-from ..lab.addressing import LinkPlan, Packet
+from ..lab.addressing import LinkPlans, Packet
 from .namespaces import inside
 
 _ETH_P_ALL = 3
 _SOL_PACKET = 263
 _PACKET_RX_RING = 5
+_PACKET_STATISTICS = 6
 _PACKET_IGNORE_OUTGOING = 23
-_FRAME_BYTES = 1024
-_MOST_RING_BYTES = 2 << 20
+_HEADERS_FRAME_BYTES, _WHOLE_FRAME_BYTES = 1024, 4096
+_MOST_FRAMES = 2048
 _MOST_BYTES = 512 << 20
 # struct tpacket_hdr: status, length, captured length, where the link and network headers are,
 # seconds and microseconds.
@@ -29,17 +30,23 @@ class Capture:
     takes a ring, and a socket for all protocols.
     """
 
-    def __init__(self, links: Sequence[LinkPlan]) -> None:
-        pages = min(_MOST_RING_BYTES, _MOST_BYTES // (2 * len(links))) // mmap.PAGESIZE
+    def __init__(self, links: LinkPlans, whole_packets: bool = False) -> None:
+        frame_bytes = _WHOLE_FRAME_BYTES if whole_packets else _HEADERS_FRAME_BYTES
+        ends = sum(len(link.ends) for link in links.values())
+        pages = min(_MOST_FRAMES * frame_bytes, _MOST_BYTES // ends) // mmap.PAGESIZE
         self._taps = [
-            _Tap(number, sender, receiver, pages)
-            for number, link in enumerate(links)
-            for sender, receiver in (link.ends, link.ends[::-1])
+            _Tap(number, None if link.priorities else sender, receiver, pages, frame_bytes)
+            for number, link in links.items()
+            for sender, receiver in zip(link.ends, link.ends[::-1], strict=True)
         ]
 
     def drain(self) -> list[Packet]:
         """The packets since the last time, which makes room for as many more."""
         return [packet for tap in self._taps for packet in tap.drain()]
+
+    def missed(self) -> int:
+        """How many packets found no room, since the last time."""
+        return sum(tap.missed() for tap in self._taps)
 
     def close(self) -> None:
         for tap in self._taps:
@@ -47,10 +54,13 @@ class Capture:
 
 
 class _Tap:
-    def __init__(self, link: int, sender: int, receiver: int, pages: int) -> None:
+    def __init__(
+        self, link: int, sender: int | None, receiver: int, pages: int, frame_bytes: int
+    ) -> None:
+        self._frame_bytes = frame_bytes
         self._link, self._sender, self._frame = link, sender, 0
         size = pages * mmap.PAGESIZE
-        ring = struct.pack("@4I", mmap.PAGESIZE, pages, _FRAME_BYTES, size // _FRAME_BYTES)
+        ring = struct.pack("@4I", mmap.PAGESIZE, pages, frame_bytes, size // frame_bytes)
         with inside(addressing.router_node(receiver)):
             self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
             self._socket.setsockopt(_SOL_PACKET, _PACKET_RX_RING, ring)
@@ -63,9 +73,12 @@ class _Tap:
             _, length, captured, _, network, seconds, microseconds = header
             data = self._ring[self._frame + network : self._frame + network + captured]
             _STATUS.pack_into(self._ring, self._frame, 0)
-            self._frame = (self._frame + _FRAME_BYTES) % len(self._ring)
+            self._frame = (self._frame + self._frame_bytes) % len(self._ring)
             time_us = seconds * 10**6 + microseconds
             yield Packet(self._link, self._sender, data.hex(), length, time_us)
+
+    def missed(self) -> int:
+        return struct.unpack("@2I", self._socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[1]
 
     def close(self) -> None:
         self._ring.close()

@@ -3,15 +3,15 @@
 import shutil
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Network
 from pathlib import Path
 
 from pace6.errors import LabError
 
 from ..lab import addressing
-from ..lab.addressing import LinkPlan, RouterPlan
+from ..lab.addressing import AreaPlan, LinkPlans, RouterPlan
 from .namespaces import inside
 from .processes import Processes
 
@@ -21,101 +21,161 @@ _VIA_GATEWAY = 0x2
 _SETTINGS, _STATE = Path("/etc/frr"), Path("/var/lib/frr")
 # mgmtd reads these daemons' files, and complains of each that is missing.
 _MANAGED_DAEMONS = ("mgmtd", "zebra", "staticd", "ripd", "ripngd")
+# Long, because all routers may share one slow CPU. A link that goes down is seen at once all the
+# same.
+_DEAD_SECONDS = 40
+# A LAN waits this long before it elects its designated router.
+_LAN_DEAD_SECONDS = 6
 
 
 def ospf_socket(router: int) -> Path:
     return _directory(router) / "ospf6d.vty"
 
 
-def ospf_configuration(router: int, description: RouterPlan, links: Sequence[LinkPlan]) -> str:
-    lines = [
-        "router ospf6",
-        f" ospf6 router-id {addressing.router_id(router)}",
-        " timers throttle spf 50 100 500",
-        " timers lsa min-arrival 0",
-        "exit",
-    ]
+class Frr:
+    """The daemons of all routers. A stopped one gets every change when it starts."""
 
-    def add_interface(name: str, area: int, *settings: str) -> None:
-        own = (f" ipv6 ospf6 {setting}" for setting in (*settings, f"area {IPv4Address(area)}"))
-        lines.extend([f"interface {name}", *own, "exit"])
+    def __init__(
+        self, routers: Sequence[RouterPlan], links: LinkPlans, processes: Processes
+    ) -> None:
+        self._routers, self._links, self._processes = routers, links, processes
+        self._settings: list[list[str]] = [[] for _ in routers]
+        self._ospf_daemons: dict[int, int] = {}
 
-    # The host's network lies in the locator's area, so plain packets to it follow a node segment.
-    stubs = [
-        addressing.SID_INTERFACE,
-        *([addressing.HOST_INTERFACE] if description.host_addresses else []),
-    ]
-    for name in stubs:
-        add_interface(name, description.locator_area, "passive", "cost 1")
-    for number, link in enumerate(links):
-        if router in link.ends:
-            add_interface(
-                addressing.link_interface(number),
-                link.area,
-                "network point-to-point",
-                f"cost {link.costs[link.ends.index(router)]}",
-                "hello-interval 1",
-                # Long, because all routers may share one slow CPU. A link that goes down is
-                # seen at once all the same.
-                "dead-interval 40",
-                "retransmit-interval 1",
-            )
-    return "\n".join(lines) + "\n"
+    def start(self) -> None:
+        """Each daemon waits for the one below it: started sooner, it would log errors or idle."""
+        processes = self._processes
+        _make_directories(len(self._routers))
+        # From FRR 10 on, zebra tries without pause to reach mgmtd.
+        if has_mgmtd := shutil.which("mgmtd"):
+            for router, description in enumerate(self._routers):
+                _start_daemon("mgmtd", None, router, description, processes)
+        for router, description in enumerate(self._routers):
+            if has_mgmtd:
+                _wait_for(_directory(router) / "mgmtd.vty", processes)
+            _start_daemon("zebra", _ZEBRA_CONFIGURATION, router, description, processes)
+        for router in range(len(self._routers)):
+            _wait_for(_zebra_socket(router), processes)
+            self.start_ospf(router)
+
+    def start_ospf(self, router: int) -> None:
+        self._ospf_daemons[router] = _start_daemon(
+            "ospf6d", self._configuration(router), router, self._routers[router], self._processes
+        )
+
+    def stop_ospf(self, router: int) -> None:
+        """As in a crash: zebra drops its routes, and its neighbours are told nothing."""
+        self._processes.stop(self._ospf_daemons.pop(router))
+        ospf_socket(router).unlink(missing_ok=True)
+
+    def set_cost(self, router: int, link: int, cost: int) -> None:
+        interface = addressing.link_interface(link)
+        self._configure(router, f"interface {interface}", f"ipv6 ospf6 cost {cost}")
+
+    def set_up_ospf(self, drained: Collection[int], areas: Sequence[AreaPlan]) -> None:
+        for router, old in enumerate(self._settings):
+            attached = {link.area for link in self._links.values() if router in link.ends}
+            new = ["stub-router administrative"] if router in drained else []
+            for area in areas:
+                if area.area in attached:
+                    new += _area_settings(area, is_border=len(attached) > 1)
+            self._settings[router] = new
+            undone = [f"no {line}" for line in reversed(old) if line not in new]
+            if commands := undone + [line for line in new if line not in old]:
+                self._configure(router, "router ospf6", *commands)
+
+    def _configure(self, router: int, *commands: str) -> None:
+        if router not in self._ospf_daemons:
+            return
+        _wait_for(ospf_socket(router), self._processes)
+        vtysh = ["vtysh", "--vty_socket", str(_directory(router)), "--daemon", "ospf6d"]
+        result = subprocess.run(
+            [*vtysh, *(f"--command={command}" for command in ("configure", *commands))],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+        )
+        if result.returncode:
+            cause = (result.stdout + result.stderr).strip()
+            raise LabError(f"FRR refused `{'; '.join(commands)}`: {cause}")
+
+    def _configuration(self, router: int) -> str:
+        description = self._routers[router]
+        lines = [
+            "router ospf6",
+            f" ospf6 router-id {addressing.router_id(router)}",
+            " timers throttle spf 50 100 500",
+            " timers lsa min-arrival 0",
+            *(f" {setting}" for setting in self._settings[router]),
+            "exit",
+        ]
+
+        def add_interface(name: str, area: int, *settings: str) -> None:
+            own = (f" ipv6 ospf6 {setting}" for setting in (*settings, f"area {IPv4Address(area)}"))
+            lines.extend([f"interface {name}", *own, "exit"])
+
+        # The host's network lies in the locator's area, so plain packets to it follow a node
+        # segment.
+        stubs = [
+            addressing.SID_INTERFACE,
+            *([addressing.HOST_INTERFACE] if description.host_addresses else []),
+        ]
+        for name in stubs:
+            add_interface(name, description.locator_area, "passive", "cost 1")
+        for number, link in self._links.items():
+            if router in link.ends:
+                side = link.ends.index(router)
+                add_interface(
+                    addressing.link_interface(number),
+                    link.area,
+                    f"priority {link.priorities[side]}"
+                    if link.priorities
+                    else "network point-to-point",
+                    f"cost {link.costs[side]}",
+                    "hello-interval 1",
+                    f"dead-interval {_LAN_DEAD_SECONDS if link.priorities else _DEAD_SECONDS}",
+                    "retransmit-interval 1",
+                )
+        return "\n".join(lines) + "\n"
 
 
-def start(routers: Sequence[RouterPlan], links: Sequence[LinkPlan], processes: Processes) -> None:
-    """Each daemon waits for the one below it: started sooner, it would log errors or idle."""
-    _make_directories(len(routers))
-    # From FRR 10 on, zebra tries without pause to reach mgmtd.
-    if has_mgmtd := shutil.which("mgmtd"):
-        for router, description in enumerate(routers):
-            _start_daemon("mgmtd", None, router, description, processes)
-    for router, description in enumerate(routers):
-        if has_mgmtd:
-            _wait_for(_directory(router) / "mgmtd.vty", processes)
-        _start_daemon("zebra", _ZEBRA_CONFIGURATION, router, description, processes)
-    for router, description in enumerate(routers):
-        _wait_for(_zebra_socket(router), processes)
-        configuration = ospf_configuration(router, description, links)
-        _start_daemon("ospf6d", configuration, router, description, processes)
-
-
-def set_cost(router: int, link: int, cost: int) -> None:
-    commands = (
-        "configure",
-        f"interface {addressing.link_interface(link)}",
-        f"ipv6 ospf6 cost {cost}",
-    )
-    vtysh = ["vtysh", "--vty_socket", str(_directory(router)), "--daemon", "ospf6d"]
-    result = subprocess.run(
-        [*vtysh, *(f"--command={command}" for command in commands)],
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-    )
-    if result.returncode:
-        raise LabError(f"FRR refused the cost {cost}: {(result.stdout + result.stderr).strip()}")
+def _area_settings(area: AreaPlan, is_border: bool) -> list[str]:
+    settings = [] if area.type == "normal" else ["stub"]
+    if is_border:
+        # A line of its own, since undoing it leaves the area a stub.
+        settings += ["stub no-summary"] if area.type == "totally_stubby" else []
+        settings += (f"range {prefix}" for prefix in area.ranges)
+    return [f"area {IPv4Address(area.area)} {setting}" for setting in settings]
 
 
 def routes_to_locators(router: int, router_count: int) -> list[list[str]]:
     """For each router, the interfaces that this router's kernel forwards its locator on."""
-    owners = _locator_owners(router_count)
     with inside(addressing.router_node(router)):
         table = Path("/proc/thread-self/net/ipv6_route").read_text()
-    interfaces: list[list[str]] = [[] for _ in range(router_count)]
+    routes: dict[tuple[int, str], list[str]] = {}
     for network, length, *_, flags, interface in map(str.split, table.splitlines()):
-        owner = owners.get((network, int(length, 16)))
-        if owner is not None and int(flags, 16) & _VIA_GATEWAY:
-            interfaces[owner].append(interface)
-    return [sorted(names) for names in interfaces]
+        if int(flags, 16) & _VIA_GATEWAY:
+            routes.setdefault((int(length, 16), network), []).append(interface)
+    interfaces: list[list[str]] = [[] for _ in range(router_count)]
+    # An area's range or a default route serves where there is no longer prefix.
+    for (length, network), names in sorted(routes.items()):
+        for owner in _locators_within(network, length, router_count):
+            if owner != router:
+                interfaces[owner] = sorted(names)
+    return interfaces
 
 
 @cache
-def _locator_owners(router_count: int) -> dict[tuple[str, int], int]:
-    return {
-        (f"{int(prefix.network_address):032x}", prefix.prefixlen): owner
-        for owner, prefix in enumerate(map(addressing.locator, range(router_count)))
-    }
+def _locators_within(network: str, length: int, router_count: int) -> list[int]:
+    if length > _locators(router_count)[0].prefixlen:
+        return []
+    prefix = IPv6Network((int(network, 16), length))
+    return [n for n, own in enumerate(_locators(router_count)) if own.network_address in prefix]
+
+
+@cache
+def _locators(router_count: int) -> list[IPv6Network]:
+    return [addressing.locator(router) for router in range(router_count)]
 
 
 def _make_directories(router_count: int) -> None:
@@ -147,7 +207,7 @@ def _start_daemon(
     router: int,
     description: RouterPlan,
     processes: Processes,
-) -> None:
+) -> int:
     directory = _directory(router)
     command = [
         *(daemon, "-N", addressing.router_node(router), "--vty_port", "0"),
@@ -159,7 +219,7 @@ def _start_daemon(
         file.write_text(configuration)
         command += ["-f", str(file)]
     with inside(addressing.router_node(router)):
-        processes.spawn(f"{daemon} of {description.name}", command)
+        return processes.spawn(f"{daemon} of {description.name}", command)
 
 
 def _directory(router: int) -> Path:

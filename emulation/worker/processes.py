@@ -27,7 +27,7 @@ class Processes:
         # Python would reap the child of a dropped handle before `check` could see how it ended.
         self._handles: list[subprocess.Popen[bytes]] = []
 
-    def spawn(self, title: str, command: Sequence[str]) -> None:
+    def spawn(self, title: str, command: Sequence[str]) -> int:
         log = self._next_log(title)
         with log.open("wb") as output:
             child = subprocess.Popen(
@@ -35,6 +35,7 @@ class Processes:
             )
         self._handles.append(child)
         self._children[child.pid] = (title, log)
+        return child.pid
 
     def fork(self, title: str, job: Callable[[], object]) -> int:
         """Run `job` in a copy of this process, which spares it Python's imports. Gives its id.
@@ -60,11 +61,12 @@ class Processes:
         os.kill(pid, signal.SIGKILL)
         os.waitpid(pid, 0)
 
-    def output(self) -> str:
-        """All that the children have printed, each line after its child's title."""
+    def output(self, router: str | None = None) -> str:
+        """What all children have printed, or those "of `router`", each line after its title."""
         return "".join(
             f"{title}: {line}\n"
             for title, log in self._logs
+            if router in (None, title.partition(" of ")[2])
             for line in log.read_text(errors="replace").splitlines()
         )
 

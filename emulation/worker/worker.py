@@ -12,7 +12,7 @@ from ...srv6.agent import Agent
 from ...srv6.config import AgentConfig, ConfiguredLink
 from ...srv6.sids import Locator
 from ..lab import addressing
-from ..lab.addressing import LinkPlan, NextHops, Packet, RouterPlan
+from ..lab.addressing import AreaPlan, LinkPlans, NextHops, Packet, RouterPlan, Shape
 from . import frr
 from .capture import Capture
 from .namespaces import enter, inside
@@ -21,13 +21,14 @@ from .probing import Flow, Samples, Stream, probe
 from .processes import Processes, Program, spin
 
 CONTROLLER_SOCKET = Path("/run/controller.sock")
+_EVERY_LINK = 0
 
 
 class Worker:
     _routers: list[RouterPlan]
-    _links: list[LinkPlan]
+    _links: LinkPlans
+    _frr: frr.Frr
     _network: Network
-    _capture: Capture
     _stream: Stream
 
     def __init__(self, processes: Processes) -> None:
@@ -35,7 +36,8 @@ class Worker:
         self._static_routes: StaticRoutes | None = None
         self._agents: dict[int, int] = {}
         self._programs: dict[int, Program] = {}
-        self._program_numbers = itertools.count()
+        self._captures: dict[int, Capture] = {}
+        self._numbers = itertools.count(1)
 
     def now_ns(self) -> int:
         """The lab's clock, which in QEMU is not the owner's."""
@@ -44,20 +46,22 @@ class Worker:
     def kernel_release(self) -> str:
         return os.uname().release
 
-    def output(self) -> str:
-        return self._processes.output()
+    def output(self, router: int | None = None) -> str:
+        return self._processes.output(None if router is None else self._routers[router].name)
 
-    def build(self, routers: Sequence[RouterPlan], links: Sequence[LinkPlan]) -> None:
-        self._routers, self._links = list(routers), list(links)
-        self._network = Network(self._routers, self._links)
+    def build(self, routers: Sequence[RouterPlan], links: LinkPlans) -> None:
+        self._routers, self._links = list(routers), links
+        self._network = Network(self._routers, links)
+        self._frr = frr.Frr(self._routers, links, self._processes)
 
     def start_routers(self, static: bool = False) -> None:
         if static:
             self._static_routes = StaticRoutes(self._routers, self._links)
         else:
-            frr.start(self._routers, self._links, self._processes)
-        for router in range(len(self._routers)):
-            self.start_agent(router)
+            self._frr.start()
+        for router, description in enumerate(self._routers):
+            if description.has_agent:
+                self.start_agent(router)
 
     def start_agent(self, router: int) -> None:
         job = partial(_run_agent, router, self._agent_config(router))
@@ -66,6 +70,15 @@ class Worker:
 
     def stop_agent(self, router: int) -> None:
         self._processes.stop(self._agents.pop(router))
+
+    def start_igp(self, router: int) -> None:
+        self._frr.start_ospf(router)
+
+    def stop_igp(self, router: int) -> None:
+        self._frr.stop_ospf(router)
+
+    def set_up_ospf(self, drained: Sequence[int], areas: Sequence[AreaPlan]) -> None:
+        self._frr.set_up_ospf(drained, areas)
 
     def let_processes_end(self) -> None:
         self._processes.must_last = False
@@ -86,23 +99,24 @@ class Worker:
         assert self._static_routes
         self._static_routes.write(next_hops)
 
-    def shape_link(
-        self, link: int, delays_us: tuple[int, int], jitter_us: int, loss_percent: float
-    ) -> None:
-        self._network.shape(link, delays_us, jitter_us, loss_percent)
+    def shape_link(self, link: int, shape: Shape) -> None:
+        self._network.shape(link, shape)
+
+    def set_link_mtu(self, link: int, mtu: int) -> None:
+        self._network.set_mtu(link, mtu)
 
     def set_link_costs(self, link: int, costs: tuple[int, int]) -> None:
         self._links[link] = self._links[link]._replace(costs=costs)
         for router, cost in zip(self._links[link].ends, costs, strict=True):
-            if self._static_routes:
+            if not self._static_routes:
+                self._frr.set_cost(router, link, cost)
+            elif router in self._agents:
                 # Without FRR, an agent has its costs from its configuration.
                 self.stop_agent(router)
                 self.start_agent(router)
-            else:
-                frr.set_cost(router, link, cost)
 
-    def set_link_up(self, link: int, up: bool) -> None:
-        self._network.set_up(link, up)
+    def set_port_up(self, link: int, router: int, up: bool) -> None:
+        self._network.set_up(link, router, up)
 
     def probe(
         self,
@@ -134,7 +148,7 @@ class Worker:
     ) -> int:
         with inside(node):
             program = Program(command, terminal, directory)
-        self._programs[number := next(self._program_numbers)] = program
+        self._programs[number := next(self._numbers)] = program
         return number
 
     def exchange(
@@ -149,13 +163,23 @@ class Worker:
         self._programs.pop(program).end()
 
     def start_capture(self) -> None:
-        self._capture = Capture(self._links)
+        """Of the headers on every link."""
+        self._captures[_EVERY_LINK] = Capture(self._links)
 
-    def drain_capture(self) -> list[Packet]:
-        return self._capture.drain()
+    def tap(self, links: Sequence[int]) -> int:
+        """Start a capture of whole packets on these links, and give its number."""
+        capture = Capture({link: self._links[link] for link in links}, whole_packets=True)
+        self._captures[number := next(self._numbers)] = capture
+        return number
 
-    def finish_capture(self) -> None:
-        self._capture.close()
+    def drain_capture(self, capture: int = _EVERY_LINK) -> list[Packet]:
+        return self._captures[capture].drain()
+
+    def missed_packets(self, capture: int) -> int:
+        return self._captures[capture].missed()
+
+    def finish_capture(self, capture: int = _EVERY_LINK) -> None:
+        self._captures.pop(capture).close()
 
     def _agent_config(self, router: int) -> AgentConfig:
         description = self._routers[router]
@@ -166,9 +190,9 @@ class Worker:
                 link.costs[side],
                 link.area,
             )
-            for number, link in enumerate(self._links)
-            for side in (0, 1)
-            if link.ends[side] == router
+            for number, link in self._links.items()
+            for side, end in enumerate(link.ends)
+            if end == router
         )
         return AgentConfig(
             name=description.name,
@@ -181,6 +205,11 @@ class Worker:
             locator_area=description.locator_area,
             shared_clock=True,
             compress=True,
+            configured_delays_us={
+                addressing.link_interface(number): link.configured_delay_us
+                for number, link in self._links.items()
+                if router in link.ends and link.configured_delay_us is not None
+            },
         )
 
 

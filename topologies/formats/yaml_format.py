@@ -3,18 +3,41 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Self
+from ipaddress import IPv6Network
+from itertools import combinations
+from math import comb
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import fields, model_validator
 
-from pace6.errors import InputError
-from pace6.units import MAX_MSD, parse_whole
-from pace6.yaml_document import Document, Ends, Flag, Name, Schema, only_version, scalar
+from pace6.errors import InputError, quoted
+from pace6.units import MAX_MSD, parse_area, parse_delay, parse_whole
+from pace6.yaml_document import (
+    Document,
+    Ends,
+    Flag,
+    Name,
+    Schema,
+    one_of,
+    only_version,
+    scalar,
+    whole,
+)
 
 from ..draft import Draft, Edge, Field, Node
+from ..equipment import (
+    MAX_MTU,
+    MIN_MTU,
+    AreaSettings,
+    AreaType,
+    Equipment,
+    Lan,
+    LinkEquipment,
+    parse_rate,
+)
 from ..geography import Position
 from ..inference.names import case_assumptions
-from ..model import Topology
+from ..model import BACKBONE, Topology
 from .vocabulary import parse_degrees
 from .yaml_writer import FORMAT_VERSION
 
@@ -25,7 +48,16 @@ def _parse_given(text: str) -> str:
     return text
 
 
+def _parse_range(text: str) -> str:
+    try:
+        return str(IPv6Network(text.strip().replace("%", "?")))
+    except ValueError:
+        raise InputError(f"{quoted(text)} is not an IPv6 prefix, such as fd06:0:6::/47") from None
+
+
 _Text = Annotated[str | None, scalar(_parse_given)]
+# The graph has a link for each two of them.
+_MOST_LAN_ROUTERS = 100
 # One error is shown, and collecting a million would take long.
 _FAIL_FAST = fields.Field(fail_fast=True)
 
@@ -41,6 +73,44 @@ class _LinkKeys(Schema):
     cost: _Text = None
     area: _Text = None
     reverse: _ReverseKeys | None = None
+    mtu: Annotated[int | None, whole(MIN_MTU, MAX_MTU)] = None
+    rate: Annotated[int | None, scalar(parse_rate)] = None
+    down: Flag = False
+    configured_delay: Annotated[int | None, scalar(parse_delay)] = None
+
+
+class _LanKeys(Schema):
+    name: Name
+    routers: list[Name]
+    delay: Annotated[str, scalar(_parse_given)]
+    cost: _Text = None
+    area: _Text = None
+    priorities: list[Annotated[int, whole(0, 255)]] | None = None
+    down: Flag = False
+
+    @model_validator(mode="after")
+    def _can_elect(self) -> Self:
+        count = len(self.routers)
+        if not 2 <= len(set(self.routers)) == count <= _MOST_LAN_ROUTERS:
+            raise InputError(f"a LAN has 2 to {_MOST_LAN_ROUTERS} routers, each named once")
+        if self.priorities is not None and len(self.priorities) != count:
+            raise InputError(f"give a priority for each of the {count} routers, in their order")
+        if self.priorities and not any(self.priorities):
+            raise InputError("with every priority 0, OSPF would elect no designated router")
+        return self
+
+
+class AreaKeys(Schema):
+    area: Annotated[int, scalar(parse_area)]
+    type: Annotated[AreaType, one_of(*get_args(AreaType))] = "normal"
+    ranges: list[Annotated[str, scalar(_parse_range)]] = []  # noqa: RUF012
+
+    def settings(self, topology: Topology) -> AreaSettings:
+        if all(link.area != self.area for link in topology.links):
+            raise InputError(f"no link is in area {self.area}")
+        if self.area == BACKBONE and self.type != "normal":
+            raise InputError("the backbone cannot be a stub area")
+        return AreaSettings(self.type, tuple(dict.fromkeys(self.ranges)))
 
 
 class _RouterKeys(Schema):
@@ -50,6 +120,8 @@ class _RouterKeys(Schema):
     longitude: Annotated[float | None, scalar(partial(parse_degrees, limit=180))] = None
     isolated: Flag = False
     """Without it, a router that no link names is taken for a misspelling."""
+    agent: Flag | None = None
+    drained: Flag | None = None
 
     @model_validator(mode="after")
     def _whole_position(self) -> Self:
@@ -70,6 +142,9 @@ class TopologyFile(Schema):
     """Another file to take the links from, relative to this one."""
     links: Annotated[list[_LinkKeys], _FAIL_FAST] | None = None
     routers: Annotated[list[_RouterKeys], _FAIL_FAST] = []  # noqa: RUF012 (pydantic copies defaults)
+    lans: Annotated[list[_LanKeys], _FAIL_FAST] = []  # noqa: RUF012
+    areas: Annotated[list[AreaKeys], _FAIL_FAST] = []  # noqa: RUF012
+    ipv4: Flag | None = None
     # An experiment file is a topology file too. Its reader gives these three their meaning.
     policies: Any = None
     steps: Any = None
@@ -77,8 +152,8 @@ class TopologyFile(Schema):
 
     @model_validator(mode="after")
     def _one_source_of_links(self) -> Self:
-        if (self.links is None) == (self.topology is None):
-            raise InputError("give either `links` or `topology`")
+        if (self.links is None and not self.lans) == (self.topology is None):
+            raise InputError(f"give either `{'lans' if self.lans else 'links'}` or `topology`")
         return self
 
 
@@ -91,6 +166,10 @@ def draft_of(file: TopologyFile, document: Document) -> Draft:
             link.reverse, document, ("links", number, "reverse")
         )
         edges.append(Edge(partial(document.error, ("links", number)), link.ends, there, back))
+    for number, lan in enumerate(file.lans):
+        blame = partial(document.error, ("lans", number))
+        there = _fields(lan, document, ("lans", number))
+        edges += (Edge(blame, ends, there) for ends in combinations(lan.routers, 2))
     linked = tuple(dict.fromkeys(end for edge in edges for end in edge.ends))
     listed = {node.label: node for node in _nodes(file, document, Topology(linked, ()))}
     # A list of every router sets their order.
@@ -106,14 +185,52 @@ def with_routers(topology: Topology, file: TopologyFile, document: Document) -> 
     """For a file that takes its links from another, whose topology this is."""
     for number, router in enumerate(file.routers):
         if router.position or router.isolated:
-            cause = "with `topology`, a router takes only `name` and `msd`"
+            cause = "with `topology`, a router takes only `name`, `msd`, `agent` and `drained`"
             raise document.error(("routers", number), cause)
     msd = {node.label: node.msd for node in _nodes(file, document, topology) if node.msd}
     return replace(topology, msd={**topology.msd, **msd})
 
 
+def equipment_of(
+    file: TopologyFile, document: Document, topology: Topology, inherited: Equipment
+) -> Equipment:
+    """`inherited` is that of the file that this one takes its links from."""
+    # The topology has no self-loop.
+    entries = [link for link in file.links or () if link.ends[0] != link.ends[1]]
+    links, lans, first = dict(inherited.links), list(inherited.lans), len(entries)
+    for number, link in enumerate(entries):
+        if link.mtu or link.rate or link.down or link.configured_delay is not None:
+            links[number] = LinkEquipment(link.mtu, link.rate, link.down, link.configured_delay)
+    for number, lan in enumerate(file.lans):
+        if any(other.name == lan.name for other in lans):
+            raise document.error(("lans", number, "name"), "a second LAN has this name")
+        numbers = range(first, first := first + comb(len(lan.routers), 2))
+        priorities = lan.priorities or [1] * len(lan.routers)
+        lans.append(Lan(lan.name, tuple(lan.routers), tuple(priorities), numbers))
+        links |= dict.fromkeys(numbers if lan.down else (), LinkEquipment(down=True))
+    areas: dict[int, AreaSettings] = {}
+    for number, entry in enumerate(file.areas):
+        with document.at("areas", number):
+            if entry.area in areas:
+                raise InputError("this area is listed twice")
+            areas[entry.area] = entry.settings(topology)
+
+    def routers(key: str, value: bool, before: frozenset[str]) -> frozenset[str]:
+        given = {r.name: flag for r in file.routers if (flag := getattr(r, key)) is not None}
+        return before.difference(given).union(n for n, flag in given.items() if flag is value)
+
+    return Equipment(
+        links,
+        tuple(lans),
+        agentless=routers("agent", False, inherited.agentless),
+        drained=routers("drained", True, inherited.drained),
+        areas={a: s for a, s in {**inherited.areas, **areas}.items() if s != AreaSettings()},
+        ipv4=inherited.ipv4 if file.ipv4 is None else file.ipv4,
+    )
+
+
 def _fields(
-    entry: _LinkKeys | _ReverseKeys, document: Document, location: tuple[str | int, ...]
+    entry: _LinkKeys | _LanKeys | _ReverseKeys, document: Document, location: tuple[str | int, ...]
 ) -> dict[str, Field]:
     return {
         role: Field(partial(document.error, (*location, role)), "", text)
