@@ -29,8 +29,9 @@ def print_results(results: Results) -> None:
         print()
         _print_comparison(results.comparison)
     print(f"\n{_LEGEND}")
-    error_us = max(abs(link.measured_us - link.configured_us) for link in results.links)
-    print(f"Every link was measured within {format_delay(error_us)} of its configured delay.")
+    if errors_us := [abs(link.measured_us - link.configured_us) for link in results.links]:
+        error = format_delay(max(errors_us))
+        print(f"Every link was measured within {error} of its configured delay.")
 
 
 def _print_checks(checks: Sequence[StepCheck]) -> None:

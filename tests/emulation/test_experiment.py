@@ -1,10 +1,16 @@
+import json
+from importlib.resources import files
+
+import jsonschema
 import pytest
+import yaml
+from command import pace6
 
 from pace6.emulation.experiment.schema import Verify, Wait, read_experiment
 from pace6.emulation.lab.conditions import Conditions
 from pace6.emulation.lab.lab import EXPERIMENT_SETTINGS
 from pace6.policy_file import read_policies
-from pace6.topologies import InputError
+from pace6.topologies import InputError, read_topology
 
 LINKS = """\
 links:
@@ -22,7 +28,7 @@ def read(tmp_path, text):
 
 def after(tmp_path, *changes):
     experiment = read(tmp_path, f"{LINKS}steps: [{', '.join(changes)}, verify]")
-    conditions = Conditions.at_start(experiment.topology)
+    conditions = Conditions.at_start(experiment.topology, experiment.equipment)
     for step in experiment.steps[:-1]:
         conditions = step.apply(conditions)
     return conditions
@@ -50,9 +56,12 @@ def test_changes_add_up_on_every_link_between_two_routers(tmp_path):
         "set_jitter: {ends: [A, B], jitter: 250us}",
         "set_loss: {ends: [A, B], loss: 0.5 %}",
         "set_cost: {ends: [A, B], cost: 7}",
+        "set_mtu: {ends: [A, B], mtu: 1500}",
+        "set_rate: {ends: [A, B], rate: 2.5 Mbit/s}",
+        "link_silent: [A, B]",
     ).links
-    assert first == parallel == ((9000, 9000), (7, 7), 250, 0.5, True)
-    assert other == ((1000, 1000), (1, 1), 0, 0, True)
+    assert first == parallel == ((9000, 9000), (7, 7), 250, 0.5, True, True, 1500, 2_500_000)
+    assert other == ((1000, 1000), (1, 1), 0, 0, True, False, 4000, 0)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +115,26 @@ def test_the_default_is_one_verify(tmp_path):
         ("controller: {hold: 1s}", "controller.hold: unknown key"),
         ("controller: {database: db}", "controller.database: unknown key"),
         ("controller: {stale_after: 1s}", "controller.stale_after: must be at least 2s"),
-        ("steps: [verify: {expect: unknown}]", "infeasible, not 'unknown'"),
+        ("routers: [{name: A, agent: false}]\nsteps: [agent_up: A]", "'A' has `agent: false`"),
+        (
+            "routers: [{name: A, agent: false}]\npolicies: [{name: p, from: A, to: B, max_delay: 1s}]",
+            "policies[0]: 'A' has no agent",
+        ),
+        ("  - {ends: [A, C], delay: 1ms, mtu: 1279}", "links[3].mtu: '1279' is not a whole number"),
+        ("  - {ends: [A, C], delay: 1ms, rate: 10}", "'10' is not a rate in bits"),
+        ("  - {ends: [A, C], delay: 1ms, rate: 10MB/s}", "'10MB/s' is not a rate in bits"),
+        ("  - {ends: [A, C], delay: 1ms, rate: 9kbps}", "is not from 100kbit/s"),
+        ("lans: [{name: l, routers: [A, A], delay: 1ms}]", "lans[0]: a LAN has 2 to 100"),
+        ("lans: [{name: l, routers: [A, C], delay: 1}]", "lans[0].delay: '1' is not a duration"),
+        ("lans: [{name: l, routers: [A, C], delay: 1ms, priorities: [1]}]", "each of the 2"),
+        ("lans: [{name: l, routers: [A, C], delay: 1ms, priorities: [0, 0]}]", "elect no"),
+        ("lans: [&l {name: l, routers: [A, C], delay: 1ms}, *l]", "a second LAN"),
+        ("lans: [{name: l, routers: [A, C], delay: 1ms}]\nsteps: [link_up: [A, C]]", "the LAN 'l'"),
+        ("steps: [verify, lan_up: l]", "there is no LAN 'l'"),
+        ("areas: [{area: 0, type: stub}]", "the backbone cannot be a stub"),
+        ("areas: [{area: 0}, {area: 0.0.0.0}]", "areas[1]: this area is listed twice"),
+        ("areas: [{area: 0, ranges: [10.0.0.0/8]}]", "is not an IPv6 prefix"),
+        ("steps: [verify, set_area: {area: 2}]", "no link is in area 2"),
         ("steps: [verify, wait]", "steps[1]: expected `verify`, or one of"),
         ("steps: [verify, {}]", "steps[1]: expected `verify`, or one of"),
         ("steps: [verify, link_down: [A, C]]", "no link between 'A' and 'C'"),
@@ -122,7 +150,7 @@ def test_the_default_is_one_verify(tmp_path):
         ("steps: [verify, set_loss: {ends: [A, B], loss: 100%}]", "take a dead link down"),
         ("steps: [verify, set_cost: {ends: [A, B], cost: 0}]", "from 1 to 65535"),
         ("steps: [verify, set_cost: {ends: [A, B]}]", "set_cost.cost: missing"),
-        ("steps: [verify: {expect: fine}]", "met, violated, lost, infeasible, not 'fine'"),
+        ("steps: [verify: {expect: fine}]", "met, violated, lost, infeasible, unknown, not 'fine'"),
         ("steps: [verify: {expect: {p: met}}]", "steps[0]: `expect` has the name 'p', which no"),
         (f"steps: [{'verify, ' * 1001}]", "at most 1,000 steps"),
         ("steps: [link_down: [A, B]]", "there is no `verify`"),
@@ -138,3 +166,69 @@ def test_faults_are_named_before_anything_boots(tmp_path, text, message):
     with pytest.raises(InputError, match=r"lab\.yaml") as error:
         read(tmp_path, LINKS + text)
     assert message in str(error.value)
+
+
+UNTIDY = """\
+links:
+  - {ends: [A, A], delay: 1ms, cost: 1}
+  - {ends: [A, B], delay: 1ms, cost: 1, down: true}
+  - {ends: [B, X], delay: 1ms, cost: 1, area: 1, mtu: 1500, rate: 1G, configured_delay: 2ms}
+lans:
+  - {name: l, routers: [A, B, C], priorities: [0, 2, 0], delay: 3ms, cost: 4}
+routers: [{name: X, agent: false}, {name: C, drained: true}]
+areas: [{area: 1, type: totally_stubby, ranges: ["fd06::/32"]}]
+ipv4: true
+steps: [undrain: C, set_area: {area: 1}, link_up: [A, B], lan_down: l, igp_down: A, verify]
+"""
+
+
+def test_a_file_gives_an_untidy_network_and_steps_change_it(tmp_path):
+    schema = json.loads((files("pace6.topologies") / "topology.schema.json").read_text())
+    jsonschema.validate(yaml.safe_load(UNTIDY), schema)
+    experiment = read(tmp_path, UNTIDY)
+    now = Conditions.at_start(experiment.topology, experiment.equipment)
+    assert (list(now.live), list(now.dependable)) == ([1, 2, 3, 4], [1, 2])
+    assert (now.links[1].mtu, now.links[1].rate_bps) == (1500, 10**9)
+    assert now.areas == {1: ("totally_stubby", ("fd06::/32",))}
+    assert now.ports == {(1, 1), (1, 2), (2, 0), (2, 1), (2, 3)}
+    for step in experiment.steps[:-1]:
+        now = step.apply(now)
+    assert (list(now.live), list(now.dependable)) == ([0, 1], [1])
+    assert (now.drained, now.areas) == (set(), {})
+
+
+def test_a_file_that_names_another_keeps_its_equipment_and_may_change_it(tmp_path):
+    (tmp_path / "network.yaml").write_text(UNTIDY)
+    equipment = read(
+        tmp_path, "topology: network.yaml\nrouters: [{name: X, agent: true}]"
+    ).equipment
+    assert (equipment.agentless, equipment.drained, equipment.ipv4) == (set(), {"C"}, True)
+    assert equipment.of_link(0).down and equipment.lan_of(4).priorities == (0, 2, 0)
+
+
+def test_paths_cross_a_lan_and_no_link_that_is_down_and_name_what_they_ignore(tmp_path):
+    (file := tmp_path / "network.yaml").write_text(UNTIDY)
+    assert [link.ends for link in read_topology(file).links] == [
+        *map(tuple, ["BX", "AB", "AC", "BC"])
+    ]
+    outcome = pace6("paths", file, "--from", "A", "--to", "B")
+    assert " 3.000 " in outcome.out and " 1.000 " not in outcome.out
+    keys = "`agent: false`, `drained`, `areas`, `mtu`, `rate`, `configured_delay`"
+    assert keys in outcome.err and "1 link with `down`" in outcome.err
+    assert "plain graph" in pace6("run", file, "--campaign", "1").err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("routers: [{name: B, agent: false}]", "the router 'B' without an agent"),
+        ("lans: [{name: l, routers: [A, C], delay: 1ms}]", "the LAN 'l'"),
+        ("steps: [drain: B, verify]", "a drain of 'B'"),
+        ("steps: [igp_down: B, verify]", "stopping the IGP of 'B'"),
+        ("areas: [{area: 0, ranges: ['fd06::/32']}]", "a type or range of area '0'"),
+    ],
+)
+def test_static_routing_refuses_what_needs_ospf_before_it_boots(tmp_path, text, message):
+    (file := tmp_path / "lab.yaml").write_text(LINKS + text)
+    outcome = pace6("run", file, "--routing=static", "--from=A", "--to=C", "--max-delay=1s")
+    assert outcome.status == 2 and f"{message} needs OSPF" in outcome.err

@@ -1,0 +1,357 @@
+"""Faults of real networks, each judged by packets between the hosts, on the lab's clock."""
+
+import json
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from pace6.checks import Measured
+from pace6.emulation.experiment.schema import parse_change, read_experiment
+from pace6.emulation.experiment.trace import Trace
+from pace6.emulation.host.frr import FrrVersion
+from pace6.emulation.host.machine import Backend
+from pace6.emulation.lab import addressing
+from pace6.emulation.lab.lab import Lab
+
+pytestmark = pytest.mark.lab
+
+A, B, C, D, E, F, G, X = range(8)
+A_B, A_X, E_D, E_G, LAN = "link0", "link9", "link5", "link7", "link11"
+CHEAP = {"voice": 30, "far": 35, "back": 20}
+SECOND = 10**6
+FLOWS = 64
+# Long enough that 5% of loss cannot go unseen, nor a fault that is slow to bite.
+STEADY_SECONDS = 1.5
+
+# The lab's own probes are small, and IPv6 only.
+SEND = """
+import json, os, socket, struct, sys, time
+from pace6.emulation.worker.namespaces import inside
+source, target, address, size, flows = *sys.argv[1:4], *map(int, sys.argv[4:])
+family, headers = (socket.AF_INET6, 48) if ":" in address else (socket.AF_INET, 28)
+os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+with inside(target):
+    receiver = socket.socket(family, socket.SOCK_DGRAM)
+    receiver.setsockopt(socket.SOL_SOCKET, 35, 1)  # SO_TIMESTAMPNS
+    receiver.setsockopt(socket.SOL_SOCKET, 33, 1 << 20)  # SO_RCVBUFFORCE
+    receiver.bind((address, 0))
+with inside(source):
+    senders = [socket.socket(family, socket.SOCK_DGRAM) for _ in range(flows)]
+for sender in senders:
+    if family == socket.AF_INET6:
+        sender.setsockopt(socket.IPPROTO_IPV6, 23, 3)  # IPV6_PMTUDISC_PROBE: never fragment
+    sender.sendto(time.time_ns().to_bytes(8).ljust(size - headers), receiver.getsockname())
+    time.sleep(0.001)
+receiver.settimeout(0.1)
+delays = []
+try:
+    while len(delays) < flows:
+        data, ((*_, stamp),), *_ = receiver.recvmsg(8, 64)
+        seconds, nanoseconds = struct.unpack("@ll", stamp)
+        delays.append(seconds * 10**9 + nanoseconds - int.from_bytes(data))
+except TimeoutError:
+    pass
+print(json.dumps(delays + [None] * (flows - len(delays))))
+"""
+
+
+class Untidy:
+    """Changes a lab without waiting for it to settle, and watches its packets."""
+
+    def __init__(self, lab):
+        self.lab, self.client = lab, lab.client
+        self.policies = {policy.name: policy for policy in lab.policies}
+
+    def take(self, *steps):
+        """Gives the time at which it began."""
+        conditions, began_us = self.lab.conditions, self.lab.now_us()
+        for step in steps:
+            conditions = parse_change(step, self.lab.topology, self.lab.equipment).apply(conditions)
+        self.lab.set_conditions(conditions)
+        return began_us
+
+    def run(self, router, command):
+        done = self.lab.execute(router, *command.split())
+        assert done.returncode == 0, done.stdout
+
+    @contextmanager
+    def by_hand(self, router, command, undoing):
+        self.run(router, command)
+        try:
+            yield
+        finally:
+            self.run(router, undoing)
+
+    def edit(self, name, **fields):
+        self.policies[name] = replace(self.policies[name], **fields)
+        self.client.apply([self.policies[name]])
+
+    def status(self, name):
+        return self.client.policies(name)[0]
+
+    def packets(self, name, address=None, size=None):
+        policy, address = self.policies[name], address or self.lab.address(name)
+        hosts = [self.lab.node(end, host=True) for end in (policy.head_end, policy.endpoint)]
+        if size is None:
+            delays = self.lab.worker.probe(hosts[0], None, hosts[1], address, FLOWS, 0.05)
+        else:
+            arguments = (*hosts, address, str(size), str(FLOWS))
+            done = self.lab.execute(policy.head_end, sys.executable, "-Pc", SEND, *arguments)
+            assert done.returncode == 0, done.stdout
+            delays = json.loads(done.stdout)
+        return Measured.from_probes(delays)
+
+    def until(self, lack, seconds, since_us=None, steady_seconds=0.0):
+        """`lack()` must turn false within `seconds`, and stay so. Gives the time when it did."""
+        since_us, good_us = since_us or self.lab.now_us(), None
+        while True:
+            began_us = self.lab.now_us()
+            if found := lack():
+                good_us = None
+                assert self.lab.now_us() - since_us < seconds * SECOND, found
+                time.sleep(0.05)
+                continue
+            good_us = good_us or began_us
+            if began_us - good_us >= steady_seconds * SECOND:
+                print(f"{(good_us - since_us) / SECOND:.1f} s of {seconds}: {lack.__name__}")
+                return good_us
+
+    def routed(self, router, target, interface):
+        """Wait until a change has reached the kernel's routes, and give that time."""
+
+        def route_taken():
+            found = self.lab.worker.routes_to_locators()[router][target]
+            return found != [interface] and f"r{router} forwards to r{target} on {found}"
+
+        return self.until(route_taken, 30)
+
+    def lateness(self, name, **keywords):
+        measured = self.packets(name, **keywords)
+        if measured.verdict(self.policies[name].max_delay_us) == "met":
+            return None
+        status = self.status(name)
+        said = f"{status.state} {status.detail!r} at cost {status.path.cost}"
+        return f"{name}: {measured!r}, while it is {said}, and {status.check.verdict!r}"
+
+    def assert_within_bound(self, name, seconds=10, since_us=None, **keywords):
+        def packets_within_bound():
+            return self.lateness(name, **keywords)
+
+        self.until(packets_within_bound, seconds, since_us, STEADY_SECONDS)
+
+    def assert_met(self, name):
+        def verdict_met():
+            (check,) = self.client.verify(name)
+            return check.verdict != "met" and f"{check.verdict}: {check.detail}"
+
+        self.until(verdict_met, 10)
+
+    def assert_not_met(self, name, cause):
+        def cause_named():
+            (check,), status = self.client.verify(name), self.status(name)
+            if "met" in (check.verdict, status.check.verdict) or cause not in check.detail:
+                return f"{check.verdict} {check.detail!r}, {status.state} {status.detail!r}"
+            return None
+
+        self.until(cause_named, 10, steady_seconds=STEADY_SECONDS)
+
+    def assert_cheap_lists_return(self):
+        def cheap_lists():
+            found = {s.policy.name: (s.state, s.path.cost) for s in self.client.policies()}
+            if found != {name: ("installed", cost) for name, cost in CHEAP.items()}:
+                return found
+            return next(filter(None, map(self.lateness, CHEAP)), None)
+
+        began_us = self.lab.now_us()
+        if self.lab.conditions != self.lab.start:
+            self.lab.set_conditions(self.lab.start)
+            self.lab.settle()
+        self.until(cheap_lists, 40, began_us)
+
+
+@pytest.fixture(scope="module")
+def lab():
+    experiment = read_experiment(Path(__file__).with_name("untidy.yaml"))
+    with Lab(experiment, Backend.QEMU, frr=FrrVersion.SYSTEM, standing=True) as lab:
+        yield lab
+
+
+@pytest.fixture
+def network(lab):
+    network = Untidy(lab)
+    network.assert_cheap_lists_return()
+    yield network
+    lab.reset()
+
+
+def test_a_prefix_of_which_ospf_has_a_longer_part_is_not_met(network):
+    own, ospfs = network.policies["voice"].prefixes, addressing.host_network(D)
+    network.edit("voice", prefixes=(str(ospfs.supernet(new_prefix=48)),))
+    assert network.packets("voice", addressing.host_address(D)).min_us >= 20_000
+    network.assert_not_met("voice", str(ospfs))
+    network.edit("voice", prefixes=own)
+    network.assert_cheap_lists_return()
+    network.assert_met("voice")
+
+
+def test_a_prefix_that_a_better_route_takes_is_not_met(network):
+    address = network.lab.address("voice")
+    route = f"{address} via {addressing.link_address(0, 1)} metric 5"
+    with network.by_hand("A", f"ip route add {route}", f"ip route delete {route}"):
+        assert network.packets("voice").min_us >= 20_000
+        network.assert_not_met("voice", "metric 5")
+    network.assert_cheap_lists_return()
+    network.assert_met("voice")
+
+
+def test_full_size_packets_go_round_a_small_mtu(network):
+    assert not network.lateness("voice", size=1500)
+    began_us = network.take("set_mtu: {ends: [C, D], mtu: 1500}")
+    network.assert_within_bound("voice", 10, began_us, size=1500)
+    assert network.packets("voice").min_us >= 6000
+    network.assert_cheap_lists_return()
+    assert not network.lateness("voice", size=1500)
+
+
+def test_ipv4_that_the_endpoint_filters_is_not_met(network):
+    prefixes = (*network.policies["voice"].prefixes, str(addressing.host_ipv4_network(D)))
+    ipv4 = {"address": addressing.host_ipv4_address(D), "size": 100}
+    network.edit("voice", prefixes=prefixes)
+    network.assert_within_bound("voice", **ipv4)
+    network.assert_met("voice")
+    setting = "sysctl -w net.ipv4.conf.all.rp_filter"
+    with network.by_hand("D", f"{setting}=2", f"{setting}=0"):
+        assert network.packets("voice", **ipv4).received == 0
+        network.assert_not_met("voice", "rp_filter")
+    network.assert_cheap_lists_return()
+    network.assert_within_bound("voice", **ipv4)
+    network.assert_met("voice")
+
+
+def test_a_slow_router_without_an_agent_is_kept_off_the_path(network):
+    network.take("link_up: [A, X]", "link_up: [X, C]")
+    network.assert_within_bound("voice", 10, network.routed(A, C, A_X))
+    network.lab.settle()
+    assert network.packets("voice", addressing.host_address(D)).min_us >= 22_000
+    assert not network.lateness("voice")
+    network.assert_cheap_lists_return()
+
+
+def test_a_link_without_a_global_address_still_counts_in_the_igps_routes(network):
+    at_a, at_b = (f"{addressing.link_address(0, side)}/64 dev {A_B}" for side in (0, 1))
+    with (
+        network.by_hand("A", f"ip address delete {at_a}", f"ip address add {at_a} nodad"),
+        network.by_hand("B", f"ip address delete {at_b}", f"ip address add {at_b} nodad"),
+    ):
+        # For the agents to notice, so that the policy is computed from what they then report.
+        network.lab.wait(3 * SECOND)
+        network.client.remove("voice")
+        began_us = network.lab.now_us()
+        network.edit("voice")
+        network.assert_within_bound("voice", 10, began_us)
+        assert network.packets("voice", addressing.host_address(D)).min_us >= 20_000
+    network.lab.settle()
+    network.assert_cheap_lists_return()
+
+
+@pytest.mark.parametrize(
+    ("router", "name"), [("E", "far"), ("C", "voice")], ids=["transit", "waypoint"]
+)
+def test_a_drained_router_is_left_with_no_packet_lost(network, router, name):
+    lab, policy = network.lab, network.policies[name]
+
+    def off_the_router():
+        # Each has 4 ms through that router, and 6 ms round it.
+        measured = network.packets(name)
+        return not 6000 <= (measured.min_us or 0) <= policy.max_delay_us and repr(measured)
+
+    hosts = (lab.node(end, host=True) for end in (policy.head_end, policy.endpoint))
+    lab.worker.start_stream([(*hosts, lab.address(name))])
+    try:
+        began_us = network.take(f"drain: {router}")
+        network.until(off_the_router, 10, began_us, STEADY_SECONDS)
+    finally:
+        (samples,) = lab.worker.finish_stream(1)
+    trace = Trace.from_samples(samples)
+    assert len(trace.points) >= 100
+    assert (trace.lost, trace.ends_within(policy.max_delay_us)) == (0, True)
+    network.assert_cheap_lists_return()
+
+
+def test_an_area_range_that_moves_the_routes_is_followed(network):
+    both = addressing.locator(F).supernet()
+    assert addressing.locator(G).subnet_of(both)
+    network.take(f"set_area: {{area: 1, ranges: ['{both}']}}")
+    network.assert_within_bound("far", 10, network.routed(A, G, A_B))
+    network.assert_cheap_lists_return()
+
+
+def test_the_default_route_of_a_totally_stubby_area_is_followed(network):
+    network.take("set_area: {area: 1, type: totally_stubby}")
+    network.assert_within_bound("back", 10, network.routed(G, D, E_G))
+    network.assert_cheap_lists_return()
+
+
+def test_a_static_route_for_a_locator_is_gone_round(network):
+    route = f"{addressing.locator(G)} via {addressing.link_address(5, 1)} dev {E_D} metric 5"
+    began_us = network.lab.now_us()
+    with network.by_hand("E", f"ip route add {route}", f"ip route delete {route}"):
+        assert (
+            E_D
+            in network.lab.execute("E", "ip", "route", "get", addressing.router_address(G)).stdout
+        )
+        network.assert_within_bound("far", 10, began_us)
+    network.assert_cheap_lists_return()
+
+
+def test_a_slow_lan_between_two_routers_that_are_not_designated_is_kept_off_the_path(network):
+    network.take("lan_up: exchange")
+    network.assert_within_bound("far", 10, network.routed(A, G, LAN))
+    network.lab.settle()
+    assert 12_000 <= network.packets("voice", addressing.host_address(D)).min_us < 13_000
+    assert not any(map(network.lateness, CHEAP))
+    network.assert_cheap_lists_return()
+
+
+@pytest.mark.parametrize(
+    ("step", "seconds"),
+    [("link_silent: [C, D]", 2), ("igp_down: C", 10), ("set_loss: {ends: [C, D], loss: 5%}", 30)],
+    ids=["black-hole", "no-igp", "loss"],
+)
+def test_a_path_that_drops_packets_is_left(network, step, seconds):
+    network.assert_within_bound("voice", seconds, network.take(step))
+    assert network.packets("voice").min_us >= 6000
+    network.lab.settle()
+    network.assert_cheap_lists_return()
+
+
+def test_links_whose_jitter_breaks_the_bound_are_left(network):
+    network.edit("voice", max_delay_us=6500)
+    steps = (f"set_jitter: {{ends: [{ends}], jitter: 2ms}}" for ends in ("A, C", "C, D"))
+    network.assert_within_bound("voice", 10, network.take(*steps))
+    assert network.packets("voice").min_us >= 6000
+    network.assert_cheap_lists_return()
+
+
+def test_a_link_that_slows_behind_a_dead_agent_is_left(network):
+    network.take("agent_down: C")
+    network.lab.settle()
+    assert not network.lateness("voice")
+    network.assert_within_bound("voice", 10, network.take("set_delay: {ends: [C, D], delay: 15ms}"))
+    network.assert_cheap_lists_return()
+
+
+def test_a_policy_that_is_added_again_has_no_verdict_from_before(network):
+    network.assert_met("voice")
+    network.client.remove("voice")
+    removed_ns = time.time_ns()
+    network.edit("voice", max_delay_us=5000)
+    status = network.status("voice")
+    if status.HasField("check"):
+        assert (status.check.max_delay_us, status.check.time_ns > removed_ns) == (5000, True)
+    network.assert_within_bound("voice")
+    network.assert_met("voice")
