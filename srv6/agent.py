@@ -16,23 +16,31 @@ from ..proto.transport import cause_of, open_channel
 from ..proto.v1 import agent_pb2 as pb
 from ..proto.v1.agent_pb2_grpc import AgentServiceStub
 from .config import AgentConfig
-from .igp.ospf import read_ospf
+from .igp.link_state import LocalLink
+from .igp.links import LinkTable
+from .igp.ospf import OspfReader
+from .igp.static import StaticReader
 from .kernel.forwarding import ForwardingReporter
 from .kernel.netlink import ChangeMonitor, Kernel
 from .kernel.router import Router
 from .set_up import SetUpCheck
-from .sids import MAX_ADJACENCIES
 from .stamp.clock import read_clock
-from .stamp.link_delay import LinkDelayMeter, Neighbor
+from .stamp.link_delay import LinkDelayMeter, Measurement, Neighbor
 from .stamp.list_probes import FEATURES, MAX_WAITING_PROBES, ListProber
 from .stamp.reflector import Reflector
 
 REPORT_SECONDS = 1.0
-# After a start, so many reports are held back while links are not yet measured. They would make
+# After a start, reports are held back so long while links are not yet measured. They would make
 # the controller move policies off links that work.
-_WARM_UP_REPORTS = 6
+_WARM_UP_SECONDS = 6
+# The wait for a neighbour where no reflector runs, in case its agent is starting too.
+_NO_REFLECTOR_SECONDS = 2
 
 _log = logging.getLogger(__name__)
+
+_Outbox = queue.SimpleQueue[pb.AgentMessage | None]
+_Order = tuple[pb.ControllerMessage, _Outbox]
+"""A message, and the way back on the stream that it came by."""
 
 
 class Agent:
@@ -43,7 +51,13 @@ class Agent:
         self._config = config
         self._check_set_up()
         self._reflector = Reflector(config)
-        self._meter = LinkDelayMeter(config)
+        # None calls for a report at once.
+        self._inbox: queue.SimpleQueue[_Order | Exception | None] = queue.SimpleQueue()
+        self._meter = LinkDelayMeter(config, on_failure=lambda: self._inbox.put(None))
+        socket_path = config.ospf_socket
+        self._ospf = socket_path and OspfReader(socket_path, config.sid_interface)
+        self._igp = self._ospf or StaticReader(config)
+        self._links = LinkTable(config)
         self._set_up = SetUpCheck(config)
         self._monitor = ChangeMonitor()
         self._router = Router(config, Kernel(config.sid_interface))
@@ -51,13 +65,16 @@ class Agent:
         if missing := self._router.missing_sids():
             cause = self._result.errors.get(missing[0], "the kernel did not keep it")
             raise OSError(f"cannot install the SID {missing[0]}: {cause}")
-        self._inbox: queue.SimpleQueue[pb.ControllerMessage | Exception] = queue.SimpleQueue()
-        self._outbox: queue.SimpleQueue[pb.AgentMessage | None] | None = None
+        self._outbox: _Outbox | None = None
         self._prober = ListProber(config, self._router.checked_sids, self._send)
         self._forwarding = ForwardingReporter(config)
         self._forwarding_outbox: object = None
         self._state: pb.RouterState | None = None
-        self._warm_up = _WARM_UP_REPORTS
+        self._database_areas = frozenset[int]()
+        self._database_outbox: _Outbox | None = None
+        self._database: pb.IgpDatabase | None = None
+        self._started: float | None = None
+        self._is_warm = False
 
     def run(self) -> None:
         """Serve for ever, with or without a controller. Routes stay when the process ends."""
@@ -73,6 +90,7 @@ class Agent:
                 _warn_once(f"cannot read or mend the router: {error}")
             if self._state:
                 self._send(pb.AgentMessage(state=self._state))
+                self._report_database()
             self._obey_until(time.monotonic() + REPORT_SECONDS)
 
     def _check_set_up(self) -> None:
@@ -106,6 +124,23 @@ class Agent:
                 outbox.put(pb.AgentMessage(forwarding=table))
             self._forwarding_outbox = outbox
 
+    def _report_database(self) -> None:
+        """Only on the stream that asked, and only if that has not had the same one."""
+        outbox, areas = self._database_outbox, self._database_areas
+        if (
+            not (areas and outbox and outbox is self._outbox)
+            or outbox.qsize() >= MAX_WAITING_PROBES
+        ):
+            return
+        try:
+            database = self._ospf.read_database(areas) if self._ospf else pb.IgpDatabase()
+        except OSError as error:
+            _warn_once(f"cannot read the IGP's database: {error}")
+            return
+        if database is not self._database and database != self._database:
+            outbox.put(pb.AgentMessage(database=database))
+        self._database = database
+
     def _stay_attached(self) -> None:
         with open_channel(self._config.controller, self._config.credentials) as channel:
             while True:
@@ -114,7 +149,7 @@ class Agent:
                 time.sleep(REPORT_SECONDS)
 
     def _attach(self, controller: AgentServiceStub, state: pb.RouterState) -> None:
-        outbox: queue.SimpleQueue[pb.AgentMessage | None] = queue.SimpleQueue()
+        outbox: _Outbox = queue.SimpleQueue()
         outbox.put(pb.AgentMessage(state=state))
         self._outbox = outbox
         try:
@@ -123,7 +158,7 @@ class Agent:
                 if not number:
                     _log.info("attached to the controller")
                     _warn_once.cache_clear()
-                self._inbox.put(message)
+                self._inbox.put((message, outbox))
         except grpc.RpcError as error:
             _warn_once(f"no controller, so routes stay as they are: {cause_of(error)}")
         finally:
@@ -133,11 +168,14 @@ class Agent:
     def _obey_until(self, deadline: float) -> None:
         while (remaining := deadline - time.monotonic()) > 0:
             try:
-                message = self._inbox.get(timeout=remaining)
+                order = self._inbox.get(timeout=remaining)
             except queue.Empty:
                 return
-            if isinstance(message, Exception):
-                raise message
+            if order is None:
+                return
+            if isinstance(order, Exception):
+                raise order
+            message, outbox = order
             if message.HasField("set_routes"):
                 self._router.want(message.set_routes)
                 self._result = None
@@ -146,6 +184,10 @@ class Agent:
                     self._reconcile()
             elif message.HasField("probe"):
                 self._prober.accept(message.probe)
+            elif message.HasField("send_database"):
+                self._database_areas = frozenset(message.send_database.areas)
+                self._database_outbox, self._database = outbox, None
+                self._report_database()
 
     def _reconcile(self) -> None:
         before, self._result = self._result, None
@@ -159,16 +201,24 @@ class Agent:
             self._reconcile()
         if missing := router.missing_sids():
             raise OSError(f"the kernel does not hold the SID {missing[0]}")
-        locator_area, neighbors = self._read_igp()
-        measured = self._meter.measure(neighbors[:MAX_ADJACENCIES])
+        igp = self._igp.read()
+        self._links.update(igp.links, time.monotonic())
+        for warning in self._links.warnings:
+            _warn_once(warning)
+        neighbors = self._links.neighbors
+        measured = self._meter.measure(neighbors.values())
         if router.meet(self._meter.neighbor_interfaces(), time.monotonic()):
             self._reconcile()
-        self._warm_up = max(self._warm_up - 1, 0) if len(measured) < len(neighbors) else 0
-        if self._warm_up:
+        if not self._has_warmed_up(set(neighbors.values()) - measured.keys()):
             return None
+        adjacencies = [
+            adjacency
+            for link, neighbor in neighbors.items()
+            if neighbor in measured and (adjacency := self._adjacency(link, measured[neighbor]))
+        ]
         return pb.RouterState(
             name=config.name,
-            locator_area=locator_area,
+            locator_area=igp.locator_area,
             msd=config.msd,
             end_sid=config.locator.end,
             decap_sid=config.locator.end_dt6,
@@ -176,25 +226,44 @@ class Agent:
             address=config.locator.address,
             compresses=router.compresses,
             locator=str(config.locator.prefix),
-            problems=self._set_up.problems({neighbor.interface for neighbor in neighbors}),
+            problems=self._set_up.problems({link.interface for link in igp.links}),
             ipv4_address=self._set_up.ipv4_address(),
             features=FEATURES,
             clock=read_clock(config.clock_error_us),
-            adjacencies=[
-                pb.Adjacency(
-                    interface=neighbor.interface,
-                    address=link.address,
-                    neighbor_address=link.neighbor_address,
-                    area=neighbor.area,
-                    cost=neighbor.cost,
-                    end_x_sid=sid,
-                    delay_us=link.delay_us,
-                    measured_since_ns=link.since_ns,
-                )
-                for neighbor, link in measured.items()
-                if (sid := router.end_x_sid(link.neighbor_address))
-                and self._stays_on_link(neighbor.interface, link.neighbor_address)
-            ],
+            adjacencies=adjacencies,
+            igp=self._links.describe(igp),
+        )
+
+    def _has_warmed_up(self, unmeasured: set[Neighbor]) -> bool:
+        if not self._is_warm:
+            self._started = self._started or time.monotonic()
+            waited = time.monotonic() - self._started
+            if waited >= _NO_REFLECTOR_SECONDS:
+                unmeasured = unmeasured - self._meter.silent_neighbors()
+            self._is_warm = not unmeasured or waited >= _WARM_UP_SECONDS
+        return self._is_warm
+
+    def _adjacency(self, link: LocalLink, measurement: Measurement) -> pb.Adjacency | None:
+        neighbor_address, figures = measurement
+        self._links.add_gateway(link, neighbor_address)
+        sid = self._router.end_x_sid(neighbor_address)
+        if not (link.address and sid and self._stays_on_link(link.interface, neighbor_address)):
+            return None
+        return pb.Adjacency(
+            interface=link.interface,
+            address=str(link.address.ip),
+            neighbor_address=neighbor_address,
+            area=link.area,
+            cost=link.cost,
+            end_x_sid=sid,
+            remote_id=link.remote_id,
+            delay_us=figures.least_us,
+            typical_us=figures.typical_us,
+            high_us=figures.high_us,
+            loss=figures.loss,
+            age_us=figures.age_us,
+            measured_since_ns=figures.since_ns,
+            reflector_is_silent=figures.reflector_is_silent,
         )
 
     def _stays_on_link(self, interface: str, neighbor_address: str) -> bool:
@@ -205,18 +274,6 @@ class Agent:
         if obstacle:
             _warn_once(f"{interface} to {neighbor_address} is not reported: {obstacle}")
         return not obstacle
-
-    def _read_igp(self) -> tuple[int, list[Neighbor]]:
-        config = self._config
-        if config.ospf_socket is None:
-            return config.locator_area, [
-                Neighbor(link.interface, None, link.neighbor_address, link.area, link.cost)
-                for link in config.links
-            ]
-        ospf = read_ospf(config.ospf_socket)
-        if config.sid_interface not in ospf.interface_areas:
-            raise OSError(f"OSPF does not run on {config.sid_interface}")
-        return ospf.interface_areas[config.sid_interface], ospf.neighbors
 
 
 @lru_cache(maxsize=8)

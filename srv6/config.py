@@ -11,7 +11,7 @@ from .sids import BLOCK_BITS, Locator
 
 
 class ConfiguredLink(NamedTuple):
-    """A link of an IGP that the agent cannot read. It counts while its neighbour answers."""
+    """A link of an IGP that the agent cannot read. It counts while it has a carrier."""
 
     interface: str
     neighbor_address: str

@@ -8,8 +8,9 @@ from typing import Annotated
 from pydantic import Field
 
 from pace6.errors import InputError, quoted
-from pace6.units import DEFAULT_MSD, MAX_COST, MAX_MSD, parse_area
+from pace6.units import DEFAULT_MSD, MAX_COST, MAX_MSD, parse_area, parse_delay
 from pace6.yaml_document import (
+    Document,
     Duration,
     FilePath,
     Flag,
@@ -48,6 +49,14 @@ def _parse_neighbor(text: str) -> str:
     return str(address)
 
 
+def _parse_reflector(text: str) -> str:
+    try:
+        return _parse_neighbor(text)
+    except ValueError:
+        cause = "is not a global IPv6 address: give the neighbour's on this link"
+        raise InputError(f"{quoted(text)} {cause}") from None
+
+
 def _check_address(text: str) -> str:
     parse_address(text)
     return text
@@ -63,6 +72,11 @@ class _Link(Schema):
     area: Annotated[int, parsed(parse_area)] = 0
 
 
+class _InterfaceSettings(Schema):
+    delay: Annotated[int | None, parsed(parse_delay)] = None
+    reflector: Annotated[str | None, parsed(_parse_reflector)] = None
+
+
 class _AgentFile(VersionedFile):
     name: Name
     locator: Annotated[Locator, parsed(_parse_locator)]
@@ -74,9 +88,27 @@ class _AgentFile(VersionedFile):
     ospf_socket: FilePath | None = None
     links: list[_Link] | None = Field(None, max_length=MAX_ADJACENCIES)
     locator_area: Annotated[int | None, parsed(parse_area)] = None
+    interfaces: dict[str, _InterfaceSettings] = Field({}, max_length=MAX_ADJACENCIES)
     compress: Flag = False
     shared_clock: Flag = False
     clock_error: Duration | None = None
+
+
+def _read_interfaces(file: _AgentFile, document: Document) -> dict[str, _InterfaceSettings]:
+    found: dict[str, _InterfaceSettings] = {}
+    for key, settings in file.interfaces.items():
+        with document.at("interfaces", key):
+            if (name := _parse_interface(key.strip())) in found:
+                raise InputError(f"{name} is given twice")
+            if settings.delay is None and settings.reflector is None:
+                raise InputError("give a `delay` or a `reflector`")
+            neighbors = [link.neighbor for link in file.links or () if link.interface == name]
+            if file.links is not None and not neighbors:
+                raise InputError("no entry of `links` has this interface")
+            if neighbors and settings.reflector not in (None, *neighbors):
+                raise InputError(f"the reflector must be its link's neighbour, {neighbors[0]}")
+        found[name] = settings
+    return found
 
 
 def read_agent_file(path: Path) -> AgentConfig:
@@ -93,6 +125,7 @@ def read_agent_file(path: Path) -> AgentConfig:
     if file.compress and not file.locator.can_compress:
         cause = "it needs a /48 locator whose third group is from 1 to dfff"
         raise document.error(("compress",), cause)
+    interfaces = _read_interfaces(file, document).items()
     is_tcp = "/" not in file.controller
     lowest_area = min((link.area for link in links), default=0)
     return AgentConfig(
@@ -113,4 +146,6 @@ def read_agent_file(path: Path) -> AgentConfig:
         shared_clock=file.shared_clock,
         clock_error_us=file.clock_error,
         compress=file.compress,
+        configured_delays_us={name: i.delay for name, i in interfaces if i.delay is not None},
+        reflectors={name: i.reflector for name, i in interfaces if i.reflector},
     )

@@ -1,76 +1,159 @@
-"""Adjacencies, areas and costs, read from a running FRR ospf6d."""
+"""The router's links and its areas' graph, read from a running FRR ospf6d."""
 
 import json
 import socket
-from dataclasses import dataclass
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ipaddress import IPv4Address, IPv6Interface
 from pathlib import Path
 from typing import Any
 
-from ..stamp.link_delay import Neighbor
+from pace6.units import parse_area
+
+from ...proto.v1 import agent_pb2 as pb
+from .link_state import LocalLink, LocalState
+from .ospf_database import end_id, parse_database
 
 _TIMEOUT_SECONDS = 30
 # An answer ends in three zero bytes and a status byte.
 _TRAILER = b"\0\0\0"
+_IS_TWO_WAY = dict.fromkeys(("none", "down", "attempt", "init"), False) | dict.fromkeys(
+    ("twoway", "exstart", "exchange", "loading", "full"), True
+)
+# A changed link makes ospf6d run SPF, but a changed prefix does not. So the database is also read
+# unprompted, as often as this share of the time allows.
+_DATABASE_SHARE, _DATABASE_SECONDS = 0.01, 30
 
 
-@dataclass(frozen=True)
-class OspfState:
-    interface_areas: dict[str, int]
-    neighbors: list[Neighbor]
-    """Those in state Full."""
+class OspfReader:
+    """Asks ospf6d on the socket that vtysh uses, which saves a process for each question.
 
-
-def read_ospf(vty_socket: Path) -> OspfState:
-    """Ask ospf6d on the socket that vtysh uses, which saves a process for each question.
-
-    Raises OSError if the daemon does not answer.
+    Its methods raise OSError unless the daemon answers in full, and in a form that is known.
     """
-    with socket.socket(socket.AF_UNIX) as daemon:
-        daemon.settimeout(_TIMEOUT_SECONDS)
-        daemon.connect(str(vty_socket))
-        interfaces = _ask(daemon, "show ipv6 ospf6 interface json")
-        neighbors = _ask(daemon, "show ipv6 ospf6 neighbor detail json")
-    return parse_ospf(interfaces, neighbors)
+
+    def __init__(self, vty_socket: Path, sid_interface: str) -> None:
+        self._vty_socket = vty_socket
+        self._sid_interface = sid_interface
+        self._state: LocalState | None = None
+        self._spf_at = self._database_at = self._database_due = float("-inf")
+        self._database = frozenset[int](), pb.IgpDatabase()
+
+    def read(self) -> LocalState:
+        self._state = None
+        with self._daemon() as daemon:
+            interfaces = _ask(daemon, "show ipv6 ospf6 interface json")
+            neighbors = _ask(daemon, "show ipv6 ospf6 neighbor detail json")
+            summary = _ask(daemon, "show ipv6 ospf6 json")
+            self._spf_at = time.monotonic() - _seconds_since_spf(summary)
+            self._state = parse_ospf(summary, interfaces, neighbors, self._sid_interface)
+        return self._state
+
+    def read_database(self, areas: frozenset[int]) -> pb.IgpDatabase:
+        """The same object as last time, if the last `read` showed no reason to ask again."""
+        state, start = self._state or self.read(), time.monotonic()
+        known_areas, database = self._database
+        if areas != known_areas or self._spf_at >= self._database_at or start >= self._database_due:
+            with self._daemon() as daemon:
+                answer = _ask(daemon, "show ipv6 ospf6 database detail json")
+                database = parse_database(answer, state, areas)
+            pause = min((time.monotonic() - start) / _DATABASE_SHARE, _DATABASE_SECONDS)
+            self._database = areas, database
+            self._database_at, self._database_due = start, start + pause
+        return database
+
+    @contextmanager
+    def _daemon(self) -> Iterator[socket.socket]:
+        with socket.socket(socket.AF_UNIX) as daemon:
+            daemon.settimeout(_TIMEOUT_SECONDS)
+            daemon.connect(str(self._vty_socket))
+            try:
+                yield daemon
+            except (AttributeError, LookupError, TypeError, ValueError) as error:
+                cause = f"{type(error).__name__}: {error}"
+                raise OSError(f"ospf6d answered in a form that is not known ({cause})") from None
 
 
-def parse_ospf(interfaces: dict[str, Any], neighbors: dict[str, Any]) -> OspfState:
-    """Combine FRR's two answers. A link without a global address cannot carry End.X: left out."""
-    areas = {
-        name: int(IPv4Address(interface["areaId"]))
-        for name, interface in interfaces.items()
-        if "areaId" in interface
-    }
-    full = []
-    for neighbor in neighbors.values():
+def parse_ospf(
+    summary: dict[str, Any],
+    interfaces: dict[str, Any],
+    neighbors: dict[str, Any],
+    sid_interface: str,
+) -> LocalState:
+    if "areaId" not in interfaces.get(sid_interface, {}):
+        raise OSError(f"OSPF does not run on {sid_interface}")
+    router_id, links = str(IPv4Address(summary["routerId"])), list[LocalLink]()
+    for neighbor_id, neighbor in _next_hops(interfaces, neighbors):
         name = neighbor["interface"]
-        if neighbor["neighborState"] != "Full" or name not in areas:
+        interface = interfaces[name]
+        link = LocalLink(
+            interface=name,
+            local_id=end_id(router_id, interface["interfaceId"]),
+            remote_id=end_id(neighbor_id, neighbor["neighborInterfaceIndex"]),
+            neighbor_id=neighbor_id,
+            area=parse_area(interface["areaId"]),
+            cost=int(interface["cost"]),
+            address=_global_address(interface),
+            gateway=neighbor["linkLocalAddress"],
+        )
+        links.append(link)
+    locator_area = parse_area(interfaces[sid_interface]["areaId"])
+    return LocalState(router_id, bool(summary.get("routerIsStubRouter")), locator_area, links)
+
+
+def _next_hops(
+    interfaces: dict[str, Any], neighbors: dict[str, Any]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The Full neighbours, and all others on a LAN whose designated router is one of those."""
+    heard = [
+        (str(IPv4Address(key.partition("%")[0])), neighbor, neighbor["neighborState"].lower())
+        for key, neighbor in neighbors.items()
+    ]
+    joined = {
+        neighbor["interface"]
+        for router_id, neighbor, state in heard
+        if state == "full" and neighbor["neighborDRouter"] == router_id
+    }
+    for router_id, neighbor, state in heard:
+        if not _IS_TWO_WAY[state]:
             continue
-        if address := _global_address(interfaces[name]):
-            link_local = neighbor["linkLocalAddress"]
-            full.append(Neighbor(name, address, link_local, areas[name], interfaces[name]["cost"]))
-    return OspfState(areas, full)
+        role = interfaces[neighbor["interface"]]["ospf6InterfaceState"]
+        if neighbor["interface"] in joined if role in ("DROther", "BDR") else state == "full":
+            yield router_id, neighbor
 
 
-def _global_address(interface: dict[str, Any]) -> str | None:
+def _global_address(interface: dict[str, Any]) -> IPv6Interface | None:
     for entry in interface.get("internetAddress", ()):
         if entry["type"] == "inet6":
-            address = IPv6Interface(entry["address"]).ip
+            address = IPv6Interface(entry["address"])
             if not address.is_link_local:
-                return str(address)
+                return address
     return None
+
+
+def _seconds_since_spf(summary: dict[str, Any]) -> float:
+    """0 if it is not told."""
+    return min(
+        (
+            area.get("spfLastExecutedSecs", 0) + area.get("spfLastExecutedMicroSecs", 0) / 1e6
+            for area in summary["areas"].values()
+        ),
+        default=0,
+    )
 
 
 def _ask(daemon: socket.socket, command: str) -> dict[str, Any]:
     daemon.sendall(command.encode() + b"\0")
-    answer = b""
+    answer = bytearray()
     while answer[-4:-1] != _TRAILER:
         chunk = daemon.recv(1 << 16)
         if not chunk:
             raise ConnectionError(f"ospf6d closed its socket during `{command}`")
         answer += chunk
-    text = answer[:-4].decode(errors="replace")
+    text = answer[:-4].decode(errors="replace").strip()
     if answer[-1]:
-        raise OSError(f"ospf6d refused `{command}`: {text.strip()}")
+        raise OSError(f"ospf6d refused `{command}`: {text}")
     # A daemon that has not read its configuration yet answers with nothing, or with a sentence.
-    return json.loads(text) if text.lstrip().startswith("{") else {}
+    if not text.startswith("{"):
+        raise OSError(f"ospf6d answered `{command}` with {repr(text[:80]) if text else 'nothing'}")
+    return json.loads(text)

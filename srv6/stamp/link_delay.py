@@ -1,147 +1,182 @@
-"""Each link's one-way delay, measured with STAMP as the minimum over a window."""
+"""STAMP probes to each neighbour, over several flows and timed by the kernel."""
 
-import fcntl
+import resource
+import select
 import socket
 import struct
 import threading
 import time
-from collections import deque
-from collections.abc import Iterable
-from contextlib import suppress
-from ipaddress import IPv6Address, IPv6Network
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from ipaddress import IPv6Address, IPv6Interface
 from typing import NamedTuple
 
 from ..config import AgentConfig
 from . import packets
+from .link_statistics import FLOWS, INTERVAL_SECONDS, LinkEstimator, LinkFigures
+from .path_probes import send_labelled
 from .reflector import FROM_NEIGHBOR
 
-INTERVAL_SECONDS = 0.2
-WINDOW = 8
-# After so many tests with no sign of life, a link that no IGP vouches for is down.
-_MAX_UNANSWERED = 15
-# A reply that comes later than this many intervals is ignored.
-_MAX_OUTSTANDING = 64
 # Earlier agents reply with the system's hop limit. A reply that was forwarded has a little less.
 _INITIAL_HOP_LIMITS = (FROM_NEIGHBOR, 128, 64)
 # Where a reply tells the hop limit that its test arrived with (RFC 8762, section 4.3.1).
 _TEST_HOP_LIMIT = 40
-_SIOCGIFFLAGS, _IFF_RUNNING = 0x8913, 0x40
+# A flood must not keep the thread from its other links.
+_MAX_READS = 64
+
+_SO_TIMESTAMPING, _IPV6_RECVERR, _ICMP6_FILTER = 37, 25, 1
+# SOF_TIMESTAMPING_TX_SCHED and _SOFTWARE. The time comes with a copy of the packet, which tells
+# whose it is: a test that waits for neighbour discovery leaves long after it was sent.
+_STAMP_DEPARTURES = 1 << 8 | 1 << 4
+# In a sock_extended_err, after the errno: from ICMPv6, destination unreachable, port.
+_PORT_UNREACHABLE = bytes((3, 1, 4))
+_ECHO = struct.Struct("!BxxxHxxI")
+_ECHO_REQUEST, _ECHO_REPLY = 128, 129
+_ONLY_ECHO_REPLIES = struct.pack(
+    "8I", *(0xFFFFFFFF ^ (word == _ECHO_REPLY // 32) << _ECHO_REPLY % 32 for word in range(8))
+)
 
 
 class Neighbor(NamedTuple):
     """The far end of a link, and our side of it."""
 
     interface: str
-    address: str | None
-    """Ours, if the IGP gave it. The IGP then also tells when the link is down."""
-    reflector: str
-    area: int
-    cost: int
+    interface_index: int
+    address: IPv6Interface
+    """Ours, a global one."""
+    target: str
+    """Where the tests go."""
+    plain_reflector: str | None = None
+    """The address of a reflector on this interface that is not an agent's."""
 
 
 class Measurement(NamedTuple):
-    address: str
     neighbor_address: str
-    delay_us: int
-    since_ns: int
+    figures: LinkFigures
 
 
-class DelayWindow:
-    """The last `WINDOW` answered probes of one link. Queueing only adds, so the least is kept."""
-
-    def __init__(self, address: str, shared_clock: bool) -> None:
-        self._address = address
-        self._shared_clock = shared_clock
-        self._sequence = 0
-        self._sent_ns: dict[int, int] = {}
-        self._samples: deque[tuple[int, int]] = deque(maxlen=WINDOW)
-        self.neighbor_address = ""
-
-    def next_test(self) -> bytearray:
-        self._sent_ns.pop((self._sequence - _MAX_OUTSTANDING) % 2**32, None)
-        self._sequence = (self._sequence + 1) % 2**32
-        packet, self._sent_ns[self._sequence] = packets.make_test(self._sequence)
-        return packet
-
-    def add_reply(self, reply: packets.Arrival) -> None:
-        sent_ns = self._sent_ns.pop(packets.read_answered_sequence(reply), None)
-        if sent_ns is None:
-            return
-        forward_ns, back_ns = packets.read_delays_ns(reply, sent_ns)
-        # The clocks' offset cancels out of the round trip.
-        delay_ns = forward_ns if self._shared_clock else (forward_ns + back_ns + 1) // 2
-        # Only a clock that was stepped gives a negative delay.
-        if delay_ns >= 0:
-            self._samples.append((sent_ns, delay_ns))
-        self.neighbor_address = reply.sender[0]
-
-    @property
-    def measurement(self) -> Measurement | None:
-        if len(self._samples) < WINDOW:
-            return None
-        times, delays = zip(*self._samples, strict=True)
-        delay_us = -(-min(delays) // 1000)
-        return Measurement(self._address, self.neighbor_address, delay_us, min(times))
-
-
-class _Session:
+class _SessionSender:
     """Probes one neighbour.
 
     OSPFv3 knows only the neighbour's link-local address, and End.X needs a global one. Tests go
     to the link-local address from our global one, so the reply's source is the address we need.
     """
 
-    def __init__(self, neighbor: Neighbor, shared_clock: bool) -> None:
-        self._neighbor = neighbor
-        self._unanswered = 0
-        self.neighbor_address = None if neighbor.address else neighbor.reflector
-        self.interface_index = socket.if_nametoindex(neighbor.interface)
-        self._reflector = (neighbor.reflector, packets.PORT, 0, self.interface_index)
-        self.socket = packets.open_socket(neighbor.address or "::")
-        try:
-            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, FROM_NEIGHBOR)
-            device = neighbor.interface.encode()
-            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, device)
-            if neighbor.address is None:
-                self.socket.connect(self._reflector)
-        except OSError:
-            self.socket.close()
-            raise
-        self.socket.setblocking(False)
-        self.window = DelayWindow(self.socket.getsockname()[0], shared_clock)
+    def __init__(self, neighbor: Neighbor, config: AgentConfig) -> None:
+        self._neighbor, self._config = neighbor, config
+        self._learns_address = IPv6Address(neighbor.target).is_link_local
+        self.neighbor_address = None if self._learns_address else neighbor.target
+        self.estimator = LinkEstimator(config.shared_clock and not neighbor.plain_reflector)
+        self.due = 0.0
+        self._poller = select.poll()
+        self._echoes: socket.socket | None = None
+        with ExitStack() as opened:
+            address = str(neighbor.address.ip)
+            self._flows = [opened.enter_context(packets.open_socket(address)) for _ in range(FLOWS)]
+            for flow in self._flows:
+                flow.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, _STAMP_DEPARTURES)
+                flow.setsockopt(socket.IPPROTO_IPV6, _IPV6_RECVERR, 1)
+                self._keep_on_link(flow)
+                self._poller.register(flow, select.POLLIN)
+            opened.pop_all()
+        self._by_descriptor = {flow.fileno(): flow for flow in self._flows}
+        self._echo_id = self._flows[0].getsockname()[1]
 
-    @property
-    def is_down(self) -> bool:
-        if self._neighbor.address:
-            return False
-        return self._unanswered > _MAX_UNANSWERED or not _is_running(self.socket, self._neighbor)
+    def _keep_on_link(self, sender: socket.socket) -> None:
+        device = self._neighbor.interface.encode()
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, device)
+        sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, FROM_NEIGHBOR)
+        sender.setblocking(False)
+
+    def close(self) -> None:
+        for opened in filter(None, (*self._flows, self._echoes)):
+            opened.close()
 
     def send(self) -> None:
-        self._unanswered += 1
+        neighbor, sequence = self._neighbor, self.estimator.next_sequence
+        flow, reflector = sequence % FLOWS, (neighbor.target, packets.PORT, 0, self._index)
+        test, written_ns = packets.make_test(sequence)
         # A link that has just gone down refuses the packet.
         with suppress(OSError):
-            self.socket.sendto(self.window.next_test(), self._reflector)
+            send_labelled(self._flows[flow], test, 1 + flow, reflector)
+        self.estimator.sent(time.monotonic(), written_ns)
+        if self.estimator.wants_echo:
+            with suppress(OSError):
+                self._send_echo(sequence)
+        elif self._echoes:
+            self._echoes.close()
+            self._echoes = None
+
+    @property
+    def _index(self) -> int:
+        return self._neighbor.interface_index
+
+    def _send_echo(self, sequence: int) -> None:
+        """The socket is open only while it is needed, since it is handed every echo reply."""
+        if not self._echoes:
+            with ExitStack() as opened:
+                raw = socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6)
+                self._keep_on_link(opened.enter_context(raw))
+                raw.setsockopt(socket.IPPROTO_ICMPV6, _ICMP6_FILTER, _ONLY_ECHO_REPLIES)
+                raw.connect((self._neighbor.target, 0, 0, self._index))
+                opened.pop_all()
+            self._echoes = raw
+        self._echoes.send(_ECHO.pack(_ECHO_REQUEST, self._echo_id, sequence))
 
     def receive(self) -> None:
         """The kernel has timed the replies, so they can wait until this is called."""
-        for _ in range(_MAX_OUTSTANDING):
-            try:
-                self._take(packets.receive(self.socket))
-            except ConnectionRefusedError:
-                pass  # The neighbour's agent is down, but its kernel answers over this link.
-            except OSError:
-                return
-            self._unanswered = 0
+        for _ in range(_MAX_READS):
+            if not (ready := self._poller.poll(0)):
+                break
+            for descriptor, events in ready:
+                flow = self._by_descriptor[descriptor]
+                try:
+                    # A test's departure must be known before its reply.
+                    if events & select.POLLERR:
+                        self._take_notice(flow)
+                    else:
+                        self._take(packets.receive(flow))
+                except OSError:
+                    flow.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+        if self._echoes:
+            with suppress(OSError):
+                for _ in range(_MAX_READS):
+                    self._take_echo(self._echoes.recv(_ECHO.size))
+
+    def _take_echo(self, reply: bytes) -> None:
+        _, identifier, sequence = _ECHO.unpack(reply.ljust(_ECHO.size))
+        if identifier == self._echo_id:
+            self.estimator.reached(sequence, was_refused=False)
+
+    def _take_notice(self, flow: socket.socket) -> None:
+        packet, ancillary, _, _ = flow.recvmsg(512, 512, socket.MSG_ERRQUEUE)
+        data = {(level, kind): value for level, kind, value in ancillary}
+        sequence = packets.read_sequence(packet[-packets.PACKET_SIZE :])
+        error = data.get((socket.IPPROTO_IPV6, _IPV6_RECVERR), b"")
+        if error[4:7] == _PORT_UNREACHABLE:
+            self.estimator.reached(sequence, was_refused=True)
+        elif departure := data.get((socket.SOL_SOCKET, _SO_TIMESTAMPING)):
+            self.estimator.departed(sequence, packets.read_timespec(departure))
 
     def _take(self, reply: packets.Arrival) -> None:
-        """On a LAN, another router may have forwarded it. It then only tells whom to route to."""
-        sender = reply.sender[0]
-        if crossed_one_link(reply):
-            self.window.add_reply(reply)
-            self.neighbor_address = self.window.neighbor_address or self.neighbor_address
-        elif not self.neighbor_address:
-            subnet = IPv6Network((self.socket.getsockname()[0], 64), strict=False)
-            self.neighbor_address = sender if IPv6Address(sender) in subnet else None
+        sender, sequence = reply.sender[0], packets.read_answered_sequence(reply)
+        if (departure_ns := self.estimator.departure_ns(sequence)) is None:
+            return
+        is_direct = sender == self._neighbor.plain_reflector or crossed_one_link(reply)
+        # On a LAN, another router may have forwarded it. It then only tells whom to route to.
+        may_learn = self._learns_address and (is_direct or not self.neighbor_address)
+        if may_learn and sender != self.neighbor_address:
+            self.neighbor_address = sender if self._is_on_link(sender) else None
+            self.estimator.reset()
+        if is_direct and self.neighbor_address:
+            self.estimator.answered(sequence, *packets.read_delays_ns(reply, departure_ns))
+
+    def _is_on_link(self, sender: str) -> bool:
+        """A neighbour with no global address on the link replies from another, useless to End.X."""
+        address, subnet = IPv6Address(sender), self._neighbor.address.network
+        if subnet.num_addresses == 1:
+            return not (address.is_link_local or self._config.is_in_domain(sender))
+        return address in subnet
 
 
 def crossed_one_link(reply: packets.Arrival) -> bool:
@@ -150,66 +185,79 @@ def crossed_one_link(reply: packets.Arrival) -> bool:
     return test_hop_limit == FROM_NEIGHBOR and reply.hop_limit in _INITIAL_HOP_LIMITS
 
 
-def _is_running(any_socket: socket.socket, neighbor: Neighbor) -> bool:
-    request = struct.pack("16s24x", neighbor.interface.encode())
-    try:
-        (flags,) = struct.unpack_from("H", fcntl.ioctl(any_socket, _SIOCGIFFLAGS, request), 16)
-    except OSError:
-        return False
-    return bool(flags & _IFF_RUNNING)
-
-
 class LinkDelayMeter:
-    """Probes each neighbour. `run` needs a thread of its own."""
+    """Probes each neighbour. `run` needs a thread of its own, on which it calls `on_failure`."""
 
-    def __init__(self, config: AgentConfig) -> None:
+    def __init__(self, config: AgentConfig, on_failure: Callable[[], object]) -> None:
         self._config = config
+        self._on_failure = on_failure
         self._wanted: set[Neighbor] = set()
-        self._sessions: dict[Neighbor, _Session] = {}
+        self._sessions: dict[Neighbor, _SessionSender] = {}
+        self._reported: set[Neighbor] = set()
         self._lock = threading.Lock()
+        self._start = time.monotonic()
 
     def measure(self, neighbors: Iterable[Neighbor]) -> dict[Neighbor, Measurement]:
-        """Probe these neighbours from now on, and return those whose window is full."""
+        """Probe these neighbours from now on, and return those that are measured and alive."""
         with self._lock:
-            ways = {neighbor: _way_to(neighbor) for neighbor in neighbors}
-            self._wanted = set(ways.values())
-            for session in self._sessions.values():
+            self._wanted, measured = set(neighbors), dict[Neighbor, Measurement]()
+            for neighbor in self._wanted & self._sessions.keys():
+                session = self._sessions[neighbor]
                 session.receive()
-            return {
-                neighbor: measurement
-                for neighbor, way in ways.items()
-                if (session := self._sessions.get(way))
-                and (measurement := session.window.measurement)
-            }
+                figures = session.estimator.figures(time.monotonic())
+                if figures and session.neighbor_address:
+                    measured[neighbor] = Measurement(session.neighbor_address, figures)
+            self._reported = set(measured)
+            return measured
+
+    def silent_neighbors(self) -> set[Neighbor]:
+        """Those whose kernel answers, but no reflector."""
+        with self._lock:
+            return {n for n, s in self._sessions.items() if s.estimator.reflector_is_silent}
 
     def neighbor_interfaces(self) -> dict[str, int]:
         """By each global address that is known so far, the index of the interface to it."""
         with self._lock:
             return {
-                session.neighbor_address: session.interface_index
-                for session in self._sessions.values()
+                session.neighbor_address: neighbor.interface_index
+                for neighbor, session in self._sessions.items()
                 if session.neighbor_address
             }
 
     def run(self) -> None:
+        # Each flow to each neighbour has a socket, and the usual limit is 1,024 in all.
+        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         while True:
             with self._lock:
                 self._update_sessions()
-                for session in self._sessions.values():
-                    session.send()
-            time.sleep(INTERVAL_SECONDS)
+                due = self._next_tick(INTERVAL_SECONDS)
+                for neighbor, session in self._sessions.items():
+                    if session.due <= time.monotonic():
+                        self._probe(neighbor, session)
+                    due = min(due, session.due)
+            time.sleep(max(due - time.monotonic(), 0))
+
+    def _probe(self, neighbor: Neighbor, session: _SessionSender) -> None:
+        # Read first, so that a wait for the CPU after `receive` makes no reply look overdue.
+        now = time.monotonic()
+        session.receive()
+        session.estimator.review(now)
+        session.send()
+        session.due = self._next_tick(session.estimator.interval_seconds)
+        if neighbor in self._reported and not session.estimator.is_measured:
+            self._reported.remove(neighbor)
+            self._on_failure()
+
+    def _next_tick(self, interval_seconds: float) -> float:
+        """All links keep the same beat, so that the thread wakes once for them all."""
+        now = time.monotonic()
+        return now + interval_seconds - (now - self._start) % interval_seconds
 
     def _update_sessions(self) -> None:
-        for neighbor, session in list(self._sessions.items()):
-            session.receive()
-            if neighbor not in self._wanted or session.is_down:
-                self._sessions.pop(neighbor).socket.close()
+        for gone in self._sessions.keys() - self._wanted:
+            self._sessions.pop(gone).close()
         for new in self._wanted - self._sessions.keys():
             # The link may be down, or its address tentative: try again at the next interval.
             with suppress(OSError):
-                self._sessions[new] = _Session(new, self._config.shared_clock)
-
-
-def _way_to(neighbor: Neighbor) -> Neighbor:
-    """A new cost or area needs no new measurement."""
-    return neighbor._replace(area=0, cost=0)
+                self._sessions[new] = _SessionSender(new, self._config)

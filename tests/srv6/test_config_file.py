@@ -1,0 +1,47 @@
+import pytest
+
+from pace6.errors import InputError
+from pace6.srv6.config_file import read_agent_file
+
+LINKS = 'links: [{interface: eth1, neighbor: "fd01::2", cost: 1}]\n'
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        path = tmp_path / "agent.yaml"
+        path.write_text(f"name: A\nlocator: fd00:0:1::/48\ncontroller: /run/c.sock\n{text}")
+        return read_agent_file(path)
+
+    return read
+
+
+def test_an_interface_takes_a_delay_a_reflector_or_both(read):
+    config = read(
+        "interfaces:\n"
+        "  eth1: {delay: 10.0001ms}\n"
+        '  eth2: {reflector: "FD01:0::2"}\n'
+        '  3: {delay: 0us, reflector: "fd02::2"}\n'
+    )
+    assert config.configured_delays_us == {"eth1": 10_001, "3": 0}
+    assert config.reflectors == {"eth2": "fd01::2", "3": "fd02::2"}
+    assert (read("").configured_delays_us, read("").reflectors) == ({}, {})
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("interfaces: {eth1: {}}", "give a `delay` or a `reflector`"),
+        ("interfaces: {eth1: 10ms}", "expected keys with values"),
+        ("interfaces: {eth1: {delay: 10}}", "not a duration with a unit"),
+        ("interfaces: {a/b: {delay: 1ms}}", "not the name of an interface"),
+        ('interfaces: {a: {delay: 1ms}, "a ": {delay: 2ms}}', "given twice"),
+        ("interfaces: {eth1: {reflector: 192.0.2.1}}", "not a global IPv6 address"),
+        ('interfaces: {eth1: {reflector: "fe80::1"}}', "not a global IPv6 address"),
+        (LINKS + "interfaces: {eth2: {delay: 1ms}}", "no entry of `links`"),
+        (LINKS + 'interfaces: {eth1: {reflector: "fd01::3"}}', "its link's neighbour, fd01::2"),
+    ],
+)
+def test_a_bad_interface_is_refused_with_its_place(read, text, cause):
+    with pytest.raises(InputError, match=f"interfaces.*{cause}"):
+        read(text)
