@@ -117,7 +117,8 @@ def test_the_default_is_one_verify(tmp_path):
         ("controller: {stale_after: 1s}", "controller.stale_after: must be at least 2s"),
         ("routers: [{name: A, agent: false}]\nsteps: [agent_up: A]", "'A' has `agent: false`"),
         (
-            "routers: [{name: A, agent: false}]\npolicies: [{name: p, from: A, to: B, max_delay: 1s}]",
+            "routers: [{name: A, agent: false}]\n"
+            "policies: [{name: p, from: A, to: B, max_delay: 1s}]",
             "policies[0]: 'A' has no agent",
         ),
         ("  - {ends: [A, C], delay: 1ms, mtu: 1279}", "links[3].mtu: '1279' is not a whole number"),

@@ -44,7 +44,7 @@ class ScriptedController:
         self._server.add_insecure_port(f"unix:{path}")
         self._server.start()
 
-    def Attach(self, messages, _):  # noqa: N802
+    def Attach(self, messages, _):
         def listen():
             for message in messages:
                 self.heard.put(message)
