@@ -7,28 +7,52 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Liveness(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    LIVENESS_UNKNOWN: _ClassVar[Liveness]
+    LIVENESS_UP: _ClassVar[Liveness]
+    LIVENESS_DOWN: _ClassVar[Liveness]
+    LIVENESS_LATE: _ClassVar[Liveness]
+
+class SwitchCause(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SWITCH_CAUSE_UNSPECIFIED: _ClassVar[SwitchCause]
+    SWITCH_CAUSE_DOWN: _ClassVar[SwitchCause]
+    SWITCH_CAUSE_LATE: _ClassVar[SwitchCause]
+    SWITCH_CAUSE_RESTORED: _ClassVar[SwitchCause]
+
 class ProbeKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     PROBE_KIND_SMALL: _ClassVar[ProbeKind]
     PROBE_KIND_FULL_SIZE: _ClassVar[ProbeKind]
     PROBE_KIND_IPV4: _ClassVar[ProbeKind]
+LIVENESS_UNKNOWN: Liveness
+LIVENESS_UP: Liveness
+LIVENESS_DOWN: Liveness
+LIVENESS_LATE: Liveness
+SWITCH_CAUSE_UNSPECIFIED: SwitchCause
+SWITCH_CAUSE_DOWN: SwitchCause
+SWITCH_CAUSE_LATE: SwitchCause
+SWITCH_CAUSE_RESTORED: SwitchCause
 PROBE_KIND_SMALL: ProbeKind
 PROBE_KIND_FULL_SIZE: ProbeKind
 PROBE_KIND_IPV4: ProbeKind
 
 class AgentMessage(_message.Message):
-    __slots__ = ("state", "routes_result", "probe_result", "database", "forwarding")
+    __slots__ = ("state", "routes_result", "probe_result", "database", "forwarding", "protection")
     STATE_FIELD_NUMBER: _ClassVar[int]
     ROUTES_RESULT_FIELD_NUMBER: _ClassVar[int]
     PROBE_RESULT_FIELD_NUMBER: _ClassVar[int]
     DATABASE_FIELD_NUMBER: _ClassVar[int]
     FORWARDING_FIELD_NUMBER: _ClassVar[int]
+    PROTECTION_FIELD_NUMBER: _ClassVar[int]
     state: RouterState
     routes_result: RoutesResult
     probe_result: ProbeResult
     database: IgpDatabase
     forwarding: ForwardingTable
-    def __init__(self, state: _Optional[_Union[RouterState, _Mapping]] = ..., routes_result: _Optional[_Union[RoutesResult, _Mapping]] = ..., probe_result: _Optional[_Union[ProbeResult, _Mapping]] = ..., database: _Optional[_Union[IgpDatabase, _Mapping]] = ..., forwarding: _Optional[_Union[ForwardingTable, _Mapping]] = ...) -> None: ...
+    protection: ProtectionReport
+    def __init__(self, state: _Optional[_Union[RouterState, _Mapping]] = ..., routes_result: _Optional[_Union[RoutesResult, _Mapping]] = ..., probe_result: _Optional[_Union[ProbeResult, _Mapping]] = ..., database: _Optional[_Union[IgpDatabase, _Mapping]] = ..., forwarding: _Optional[_Union[ForwardingTable, _Mapping]] = ..., protection: _Optional[_Union[ProtectionReport, _Mapping]] = ...) -> None: ...
 
 class ControllerMessage(_message.Message):
     __slots__ = ("set_routes", "probe", "send_database")
@@ -97,7 +121,7 @@ class IgpRouter(_message.Message):
     def __init__(self, router_id: _Optional[str] = ..., drained: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[IgpLink, _Mapping]]] = ..., prefixes: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class IgpLink(_message.Message):
-    __slots__ = ("local_id", "remote_id", "neighbor_id", "area", "cost", "interface", "gateways", "mtu", "configured_delay_us")
+    __slots__ = ("local_id", "remote_id", "neighbor_id", "area", "cost", "interface", "gateways", "mtu", "configured_delay_us", "tags", "srlgs")
     LOCAL_ID_FIELD_NUMBER: _ClassVar[int]
     REMOTE_ID_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOR_ID_FIELD_NUMBER: _ClassVar[int]
@@ -107,6 +131,8 @@ class IgpLink(_message.Message):
     GATEWAYS_FIELD_NUMBER: _ClassVar[int]
     MTU_FIELD_NUMBER: _ClassVar[int]
     CONFIGURED_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
+    SRLGS_FIELD_NUMBER: _ClassVar[int]
     local_id: str
     remote_id: str
     neighbor_id: str
@@ -116,7 +142,9 @@ class IgpLink(_message.Message):
     gateways: _containers.RepeatedScalarFieldContainer[str]
     mtu: int
     configured_delay_us: int
-    def __init__(self, local_id: _Optional[str] = ..., remote_id: _Optional[str] = ..., neighbor_id: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., interface: _Optional[str] = ..., gateways: _Optional[_Iterable[str]] = ..., mtu: _Optional[int] = ..., configured_delay_us: _Optional[int] = ...) -> None: ...
+    tags: _containers.RepeatedScalarFieldContainer[str]
+    srlgs: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, local_id: _Optional[str] = ..., remote_id: _Optional[str] = ..., neighbor_id: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., interface: _Optional[str] = ..., gateways: _Optional[_Iterable[str]] = ..., mtu: _Optional[int] = ..., configured_delay_us: _Optional[int] = ..., tags: _Optional[_Iterable[str]] = ..., srlgs: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class SendDatabase(_message.Message):
     __slots__ = ("areas",)
@@ -197,24 +225,104 @@ class Adjacency(_message.Message):
     def __init__(self, interface: _Optional[str] = ..., address: _Optional[str] = ..., neighbor_address: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., end_x_sid: _Optional[str] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ..., remote_id: _Optional[str] = ..., typical_us: _Optional[int] = ..., high_us: _Optional[int] = ..., loss: _Optional[float] = ..., age_us: _Optional[int] = ..., reflector_is_silent: _Optional[bool] = ...) -> None: ...
 
 class SetRoutes(_message.Message):
-    __slots__ = ("request_id", "routes")
+    __slots__ = ("request_id", "routes", "protections")
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     ROUTES_FIELD_NUMBER: _ClassVar[int]
+    PROTECTIONS_FIELD_NUMBER: _ClassVar[int]
     request_id: int
     routes: _containers.RepeatedCompositeFieldContainer[Route]
-    def __init__(self, request_id: _Optional[int] = ..., routes: _Optional[_Iterable[_Union[Route, _Mapping]]] = ...) -> None: ...
+    protections: _containers.RepeatedCompositeFieldContainer[Protection]
+    def __init__(self, request_id: _Optional[int] = ..., routes: _Optional[_Iterable[_Union[Route, _Mapping]]] = ..., protections: _Optional[_Iterable[_Union[Protection, _Mapping]]] = ...) -> None: ...
 
 class Route(_message.Message):
-    __slots__ = ("prefix", "sids", "reduced", "mtu")
+    __slots__ = ("prefix", "sids", "reduced", "mtu", "protection")
     PREFIX_FIELD_NUMBER: _ClassVar[int]
     SIDS_FIELD_NUMBER: _ClassVar[int]
     REDUCED_FIELD_NUMBER: _ClassVar[int]
     MTU_FIELD_NUMBER: _ClassVar[int]
+    PROTECTION_FIELD_NUMBER: _ClassVar[int]
     prefix: str
     sids: _containers.RepeatedScalarFieldContainer[str]
     reduced: bool
     mtu: int
-    def __init__(self, prefix: _Optional[str] = ..., sids: _Optional[_Iterable[str]] = ..., reduced: _Optional[bool] = ..., mtu: _Optional[int] = ...) -> None: ...
+    protection: str
+    def __init__(self, prefix: _Optional[str] = ..., sids: _Optional[_Iterable[str]] = ..., reduced: _Optional[bool] = ..., mtu: _Optional[int] = ..., protection: _Optional[str] = ...) -> None: ...
+
+class Protection(_message.Message):
+    __slots__ = ("name", "target", "max_delay_us", "interval_us", "first", "standby")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    TARGET_FIELD_NUMBER: _ClassVar[int]
+    MAX_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    INTERVAL_US_FIELD_NUMBER: _ClassVar[int]
+    FIRST_FIELD_NUMBER: _ClassVar[int]
+    STANDBY_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    target: str
+    max_delay_us: int
+    interval_us: int
+    first: ProtectedList
+    standby: ProtectedList
+    def __init__(self, name: _Optional[str] = ..., target: _Optional[str] = ..., max_delay_us: _Optional[int] = ..., interval_us: _Optional[int] = ..., first: _Optional[_Union[ProtectedList, _Mapping]] = ..., standby: _Optional[_Union[ProtectedList, _Mapping]] = ...) -> None: ...
+
+class ProtectedList(_message.Message):
+    __slots__ = ("sids", "ipv4_sids", "reduced", "return_sids", "return_delay_us")
+    SIDS_FIELD_NUMBER: _ClassVar[int]
+    IPV4_SIDS_FIELD_NUMBER: _ClassVar[int]
+    REDUCED_FIELD_NUMBER: _ClassVar[int]
+    RETURN_SIDS_FIELD_NUMBER: _ClassVar[int]
+    RETURN_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    sids: _containers.RepeatedScalarFieldContainer[str]
+    ipv4_sids: _containers.RepeatedScalarFieldContainer[str]
+    reduced: bool
+    return_sids: _containers.RepeatedScalarFieldContainer[str]
+    return_delay_us: int
+    def __init__(self, sids: _Optional[_Iterable[str]] = ..., ipv4_sids: _Optional[_Iterable[str]] = ..., reduced: _Optional[bool] = ..., return_sids: _Optional[_Iterable[str]] = ..., return_delay_us: _Optional[int] = ...) -> None: ...
+
+class ProtectionReport(_message.Message):
+    __slots__ = ("protections",)
+    PROTECTIONS_FIELD_NUMBER: _ClassVar[int]
+    protections: _containers.RepeatedCompositeFieldContainer[ProtectionState]
+    def __init__(self, protections: _Optional[_Iterable[_Union[ProtectionState, _Mapping]]] = ...) -> None: ...
+
+class ProtectionState(_message.Message):
+    __slots__ = ("name", "first", "standby", "standby_is_active", "is_within_budget", "interval_us", "switch_count", "switches")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    FIRST_FIELD_NUMBER: _ClassVar[int]
+    STANDBY_FIELD_NUMBER: _ClassVar[int]
+    STANDBY_IS_ACTIVE_FIELD_NUMBER: _ClassVar[int]
+    IS_WITHIN_BUDGET_FIELD_NUMBER: _ClassVar[int]
+    INTERVAL_US_FIELD_NUMBER: _ClassVar[int]
+    SWITCH_COUNT_FIELD_NUMBER: _ClassVar[int]
+    SWITCHES_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    first: ListState
+    standby: ListState
+    standby_is_active: bool
+    is_within_budget: bool
+    interval_us: int
+    switch_count: int
+    switches: _containers.RepeatedCompositeFieldContainer[ListSwitch]
+    def __init__(self, name: _Optional[str] = ..., first: _Optional[_Union[ListState, _Mapping]] = ..., standby: _Optional[_Union[ListState, _Mapping]] = ..., standby_is_active: _Optional[bool] = ..., is_within_budget: _Optional[bool] = ..., interval_us: _Optional[int] = ..., switch_count: _Optional[int] = ..., switches: _Optional[_Iterable[_Union[ListSwitch, _Mapping]]] = ...) -> None: ...
+
+class ListState(_message.Message):
+    __slots__ = ("sids", "liveness")
+    SIDS_FIELD_NUMBER: _ClassVar[int]
+    LIVENESS_FIELD_NUMBER: _ClassVar[int]
+    sids: _containers.RepeatedScalarFieldContainer[str]
+    liveness: Liveness
+    def __init__(self, sids: _Optional[_Iterable[str]] = ..., liveness: _Optional[_Union[Liveness, str]] = ...) -> None: ...
+
+class ListSwitch(_message.Message):
+    __slots__ = ("time_ns", "cause", "sids", "to_standby")
+    TIME_NS_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    SIDS_FIELD_NUMBER: _ClassVar[int]
+    TO_STANDBY_FIELD_NUMBER: _ClassVar[int]
+    time_ns: int
+    cause: SwitchCause
+    sids: _containers.RepeatedScalarFieldContainer[str]
+    to_standby: bool
+    def __init__(self, time_ns: _Optional[int] = ..., cause: _Optional[_Union[SwitchCause, str]] = ..., sids: _Optional[_Iterable[str]] = ..., to_standby: _Optional[bool] = ...) -> None: ...
 
 class RoutesResult(_message.Message):
     __slots__ = ("request_id", "routes", "errors", "unsteered")
