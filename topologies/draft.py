@@ -56,6 +56,8 @@ class Edge(NamedTuple):
     back: Fields | None = None
     """Where the way back differs from the way there."""
     is_one_way: bool = False
+    tags: frozenset[str] = frozenset()
+    srlgs: frozenset[str] = frozenset()
 
 
 @dataclass

@@ -83,8 +83,8 @@ class Equipment:
         """For computing with no lab: the links that are up, and a word on all that is ignored."""
         if not (assumptions := tuple(self.departures())):
             return whole
-        links = (link for n, link in enumerate(whole.links) if not self.of_link(n).down)
-        return replace(whole, links=tuple(links), assumptions=whole.assumptions + assumptions)
+        up = whole.with_only_links(n for n in range(len(whole.links)) if not self.of_link(n).down)
+        return replace(up, assumptions=whole.assumptions + assumptions)
 
     def departures(self) -> Iterator[str]:
         """How the plain graph differs from the file."""

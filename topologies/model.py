@@ -1,7 +1,7 @@
 """Routers and the two-way links between them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -57,6 +57,9 @@ class Topology:
         assumptions: What the reader or the generator had to assume, one phrase each, to be shown
             to the user.
         positions: The place on the globe by router name, for the routers where it is known.
+        tags: The names by which a path can avoid a link (affinities), by the link's position in
+            `links`. A link with none is not listed.
+        srlgs: Each link's shared risk link groups, likewise. A group's links may fail together.
 
     Example:
         >>> link = Link(("Paris", "Geneva"), delays_us=(2800, 2800), costs=(2, 2))
@@ -70,6 +73,8 @@ class Topology:
     msd: Mapping[str, int] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     positions: Mapping[str, Position] = field(default_factory=dict)
+    tags: Mapping[int, frozenset[str]] = field(default_factory=dict)
+    srlgs: Mapping[int, frozenset[str]] = field(default_factory=dict)
 
     @classmethod
     def from_links(cls, links: Iterable[Link], routers: Iterable[str] = ()) -> Self:
@@ -82,6 +87,21 @@ class Topology:
         links = list(links)
         names = dict.fromkeys([*routers, *(end for link in links for end in link.ends)])
         return cls(tuple(names), tuple(link for link in links if link.ends[0] != link.ends[1]))
+
+    def with_only_links(self, positions: Iterable[int]) -> Self:
+        """A copy with only the links at these positions, in this order, and their tags and SRLGs.
+
+        Example:
+            >>> links = [Link(("A", end), (1000, 1000), (1, 1)) for end in "BC"]
+            >>> Topology(("A", "B", "C"), (*links,), tags={1: {"leased"}}).with_only_links([1]).tags
+            {0: {'leased'}}
+        """
+        kept = list(positions)
+        tags, srlgs = (
+            {new: names[old] for new, old in enumerate(kept) if old in names}
+            for names in (self.tags, self.srlgs)
+        )
+        return replace(self, links=tuple(self.links[old] for old in kept), tags=tags, srlgs=srlgs)
 
     @cached_property
     def _indices(self) -> dict[str, int]:

@@ -4,11 +4,12 @@ import errno
 import os
 import secrets
 import shutil
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Literal, get_args
 
-from pace6.errors import InputError, quoted
+from pace6.errors import InputError, counted, quoted
 from pace6.source import MAX_FILE_BYTES, MAX_YAML_BYTES
 from pace6.units import parse_name
 
@@ -72,12 +73,15 @@ def write_topology(
         raise InputError(f"the format {quoted(file_format)} is not one of {', '.join(formats)}")
     if not topology.links:
         raise InputError(f"{path}: a topology with no link could not be read back")
-    for name in topology.routers:
+    for name in chain(topology.routers, *topology.tags.values(), *topology.srlgs.values()):
         if parse_name(name) != name:
             raise InputError(
                 f"the name {quoted(name)} would read back as {quoted(parse_name(name))}"
             )
     text, losses = _as_text(topology, file_format)
+    if file_format != "yaml":
+        groups = (("tags", topology.tags), ("SRLGs", topology.srlgs))
+        losses += (f"the {kind} of {counted(len(of), 'link')}" for kind, of in groups if of)
     data = text.encode()
     limit = MAX_YAML_BYTES if file_format == "yaml" else MAX_FILE_BYTES
     if len(data) > limit:

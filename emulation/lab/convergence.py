@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import permutations
 
 from pace6.errors import counted
@@ -25,7 +24,7 @@ _SECOND_NS = 10**9
 
 def ospf_next_hops(topology: Topology, live: Mapping[int, Link]) -> NextHops:
     """Over the `live` links alone. Locators stay in the areas that the whole topology gives."""
-    remaining = replace(topology, links=tuple(live.values()))
+    remaining = Topology(topology.routers, tuple(live.values()))
     engine = PathEngine(remaining, locator_areas=locator_areas(topology))
     interfaces = dict(enumerate(map(addressing.link_interface, live)))
     names = topology.routers

@@ -86,6 +86,6 @@ def _surroundings(topology: Topology, routers: Iterable[str]) -> Topology:
             if len(nearest) < most and neighbor not in seen:
                 seen.add(neighbor)
                 nearest.append(neighbor)
-    links = [link for link in topology.links if seen.issuperset(link.ends)]
-    links.sort(key=lambda link: -len(core.intersection(link.ends)))
-    return replace(topology, routers=tuple(nearest), links=tuple(links[: max(_MOST_LINKS, most)]))
+    kept = [n for n, link in enumerate(topology.links) if seen.issuperset(link.ends)]
+    kept.sort(key=lambda n: -len(core.intersection(topology.links[n].ends)))
+    return replace(topology.with_only_links(kept[: max(_MOST_LINKS, most)]), routers=tuple(nearest))

@@ -67,7 +67,12 @@ class _ReverseKeys(Schema):
     cost: _Text = None
 
 
-class _LinkKeys(Schema):
+class _GroupKeys(Schema):
+    tags: Annotated[list[Name], _FAIL_FAST] | None = None
+    srlgs: Annotated[list[Name], _FAIL_FAST] | None = None
+
+
+class _LinkKeys(_GroupKeys):
     ends: Ends
     delay: _Text = None
     cost: _Text = None
@@ -79,7 +84,7 @@ class _LinkKeys(Schema):
     configured_delay: Annotated[int | None, scalar(parse_delay)] = None
 
 
-class _LanKeys(Schema):
+class _LanKeys(_GroupKeys):
     name: Name
     routers: list[Name]
     delay: Annotated[str, scalar(_parse_given)]
@@ -165,11 +170,17 @@ def draft_of(file: TopologyFile, document: Document) -> Draft:
         back = link.reverse and there | _fields(
             link.reverse, document, ("links", number, "reverse")
         )
-        edges.append(Edge(partial(document.error, ("links", number)), link.ends, there, back))
+        edge = Edge(partial(document.error, ("links", number)), link.ends, there, back)
+        if link.tags or link.srlgs:
+            edge = edge._replace(tags=frozenset(link.tags or ()), srlgs=frozenset(link.srlgs or ()))
+        edges.append(edge)
     for number, lan in enumerate(file.lans):
         blame = partial(document.error, ("lans", number))
         there = _fields(lan, document, ("lans", number))
-        edges += (Edge(blame, ends, there) for ends in combinations(lan.routers, 2))
+        # The links that stand for a LAN fail together.
+        tags, srlgs = frozenset(lan.tags or ()), frozenset([lan.name, *(lan.srlgs or ())])
+        pairs = combinations(lan.routers, 2)
+        edges += (Edge(blame, ends, there, tags=tags, srlgs=srlgs) for ends in pairs)
     linked = tuple(dict.fromkeys(end for edge in edges for end in edge.ends))
     listed = {node.label: node for node in _nodes(file, document, Topology(linked, ()))}
     # A list of every router sets their order.

@@ -15,7 +15,7 @@ _PLAIN = re.compile(r"(?!(?:y|n|yes|no|on|off|true|false|null)$)[^\W\d_][\w .-]*
 def write_yaml(topology: Topology) -> tuple[str, list[str]]:
     names = {name: _scalar(name) for name in topology.routers}
     lines = [f"version: {FORMAT_VERSION}", "links:"]
-    lines += (_link(link, names) for link in topology.links)
+    lines += (_link(link, names, _groups(topology, n)) for n, link in enumerate(topology.links))
     linked = dict.fromkeys(end for link in topology.links for end in link.ends)
     if topology.msd or topology.positions or tuple(linked) != topology.routers:
         lines.append("routers:")
@@ -29,14 +29,23 @@ def write_yaml(topology: Topology) -> tuple[str, list[str]]:
     return "\n".join([*lines, ""]), []
 
 
-def _link(link: Link, names: dict[str, str]) -> str:
+def _link(link: Link, names: dict[str, str], groups: str) -> str:
     there, back = (
         f"delay: {format_milliseconds(delay_us).rstrip('0').rstrip('.')}ms, cost: {cost}"
         for delay_us, cost in zip(link.delays_us, link.costs, strict=True)
     )
     area = f", area: {link.area}" if link.area else ""
     reverse = f", reverse: {{{back}}}" if link.is_asymmetric else ""
-    return f"  - {{ends: [{names[link.ends[0]]}, {names[link.ends[1]]}], {there}{area}{reverse}}}"
+    ends = f"{names[link.ends[0]]}, {names[link.ends[1]]}"
+    return f"  - {{ends: [{ends}], {there}{area}{reverse}{groups}}}"
+
+
+def _groups(topology: Topology, position: int) -> str:
+    return "".join(
+        f", {key}: [{', '.join(map(_scalar, sorted(groups[position])))}]"
+        for key, groups in (("tags", topology.tags), ("srlgs", topology.srlgs))
+        if groups.get(position)
+    )
 
 
 def _scalar(name: str) -> str:

@@ -38,6 +38,8 @@ def complete(draft: Draft, options: ReadOptions) -> tuple[Topology, InputError |
         msd={name: node.msd for name, node in nodes.items() if node.msd},
         assumptions=(*draft.source.assumptions, *draft.assumptions),
         positions=positions,
+        tags={position: edge.tags for position, edge in enumerate(edges) if edge.tags},
+        srlgs={position: edge.srlgs for position, edge in enumerate(edges) if edge.srlgs},
     )
     return topology, no_delays
 
@@ -86,7 +88,13 @@ def _join(edges: list[Edge], likeness: Callable[[Edge], Hashable]) -> list[Edge]
             kind = likeness(edge)
             if opposite := waiting.get((edge.ends[::-1], kind)):
                 first = opposite.popleft()
-                joined[first] = joined[first]._replace(back=edge.there, is_one_way=False)
+                there = joined[first]
+                joined[first] = there._replace(
+                    back=edge.there,
+                    is_one_way=False,
+                    tags=there.tags | edge.tags if edge.tags else there.tags,
+                    srlgs=there.srlgs | edge.srlgs if edge.srlgs else there.srlgs,
+                )
                 continue
             waiting[edge.ends, kind].append(len(joined))
         joined.append(edge)
