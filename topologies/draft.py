@@ -5,6 +5,7 @@ Values stay text until they are needed, so a column that is not used cannot stop
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 from pace6.errors import InputError
@@ -71,6 +72,7 @@ class Draft:
     unit_doubt: str | None = "the file states no unit"
     """Why `delay_unit` is a guess. None if the format fixes it."""
     positions_are_pixels: bool = False
+    cost_scale: Fraction = Fraction(1)
     assumptions: list[str] = field(default_factory=list)
 
     def drop_drawn_positions(self, said_to_be_pixels: bool = False) -> None:

@@ -1,7 +1,8 @@
 """Routers and the two-way links between them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -57,6 +58,9 @@ class Topology:
         assumptions: What the reader or the generator had to assume, one phrase each, to be shown
             to the user.
         positions: The place on the globe by router name, for the routers where it is known.
+        cost_scale: What the file's costs were multiplied by to make them whole, or 1. A link's or
+            a path's cost, divided by it, is in the file's own units.
+        node_names: The router's name by node, for a topology made from a NetworkX graph.
 
     Example:
         >>> link = Link(("Paris", "Geneva"), delays_us=(2800, 2800), costs=(2, 2))
@@ -70,6 +74,10 @@ class Topology:
     msd: Mapping[str, int] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     positions: Mapping[str, Position] = field(default_factory=dict)
+    cost_scale: Fraction = field(default=Fraction(1), compare=False, kw_only=True)
+    node_names: Mapping[Hashable, str] = field(
+        default_factory=dict, compare=False, repr=False, kw_only=True
+    )
 
     @classmethod
     def from_links(cls, links: Iterable[Link], routers: Iterable[str] = ()) -> Self:
@@ -87,12 +95,15 @@ class Topology:
     def _indices(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.routers)}
 
-    def index(self, name: str) -> int:
-        """The index in `routers` of the router called `name`.
+    def index(self, name: Hashable) -> int:
+        """The index in `routers` of a router, given by its name or by its node in a graph.
 
         Raises:
             InputError: There is no such router. The message offers the nearest names.
         """
+        if not isinstance(name, Hashable):
+            raise InputError(f"expected a router's name or a node, not a {type(name).__name__}")
+        name = self.node_names.get(name) or str(name)
         position = self._indices.get(name)
         if position is None:
             position = self._indices.get(canonical(name))

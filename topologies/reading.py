@@ -2,7 +2,7 @@
 
 import gc
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pace6.errors import InputError
 from pace6.source import Source, read_source
+from pace6.units import MAX_NAME_LENGTH, canonical
 
 from .areas import connected_parts, locator_areas
 from .draft import Draft
@@ -177,14 +178,15 @@ def from_networkx(graph: "networkx.Graph", options: ReadOptions | None = None) -
     def blame(place: str, cause: object) -> InputError:
         return source.error(None, f"{place}: {cause}")
 
+    names = _router_names(graph)
     nodes = [
-        graph_node(partial(blame, f"node {node!r}"), str(node), _texts(data))._replace(label="")
+        graph_node(partial(blame, f"node {node!r}"), names[node], _texts(data))._replace(label="")
         for node, data in graph.nodes(data=True)
     ]
     edges = [
         graph_edge(
             partial(blame, f"edge {first!r}–{second!r}"),
-            (str(first), str(second)),
+            (names[first], names[second]),
             _texts(data),
             graph.is_directed(),
         )
@@ -195,7 +197,27 @@ def from_networkx(graph: "networkx.Graph", options: ReadOptions | None = None) -
     )
     if no_delays:
         raise no_delays
-    return topology
+    return replace(topology, node_names=names)
+
+
+def _router_names(nodes: Iterable[Hashable]) -> dict[Hashable, str]:
+    """A node that is a valid name keeps it, so that no name finds another node's router."""
+    texts = {node: str(node) for node in nodes}
+    stems = {
+        node: text
+        if text.isprintable() and 0 < len(text) <= MAX_NAME_LENGTH and text == canonical(text)
+        else canonical("".join(c if c.isprintable() else " " for c in text)[:60]) or "node"
+        for node, text in texts.items()
+    }
+    owners = {stem: node for node, stem in stems.items() if isinstance(node, str) and node == stem}
+    names = {}
+    for number, (node, stem) in enumerate(stems.items()):
+        name = stem
+        while owners.setdefault(name, node) is not node:
+            name = f"{stem[: MAX_NAME_LENGTH - 20]}#{number}"
+            number += len(stems)
+        names[node] = name
+    return names
 
 
 def _texts(attributes: Mapping[Any, Any]) -> dict[str, str]:

@@ -1,4 +1,5 @@
 from decimal import Decimal
+from fractions import Fraction
 
 import pytest
 from topology_files import FILES
@@ -82,3 +83,9 @@ def test_routers_with_no_position_make_no_shortcut_and_no_free_link(read):
     assert "at least the median delay, 0.556 ms, for 3 links" in topology.assumptions[1]
     assert set(topology.positions) == set(places)
     assert [link.delays_us[0] for link in read(text, default_delay_us=9).links] == [556, 9, 9, 9]
+
+
+@pytest.mark.parametrize("values", [["1.5", "2"], ["3", "4"], ["0.3", "912.123456789012"]])
+def test_the_scale_leads_back_to_the_files_own_costs(read, values):
+    topology = read(table("cost", values))
+    assert costs(topology)[0] / topology.cost_scale == Fraction(values[0])

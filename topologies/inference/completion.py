@@ -38,6 +38,7 @@ def complete(draft: Draft, options: ReadOptions) -> tuple[Topology, InputError |
         msd={name: node.msd for name, node in nodes.items() if node.msd},
         assumptions=(*draft.source.assumptions, *draft.assumptions),
         positions=positions,
+        cost_scale=draft.cost_scale,
     )
     return topology, no_delays
 

@@ -167,7 +167,7 @@ def derive_costs(
         return [(max(there, 1), max(back, 1)) for there, back in delays]
     reason = ""
     if cost_from in (None, "file") and any(costs := _ways(edges, "cost")):
-        return _in_pairs(_own_costs(costs, draft.assumptions))
+        return _in_pairs(_own_costs(costs, draft))
     if cost_from in (None, "capacity") and any(capacities := _capacities(edges)):
         lacking = _links_lacking(capacities)
         if cost_from or not lacking:
@@ -200,7 +200,8 @@ def _links_lacking(ways: _Ways | list[Decimal]) -> int:
     return sum(not (there and back) for there, back in zip(ways[::2], ways[1::2], strict=True))
 
 
-def _own_costs(ways: _Ways, assumptions: list[str]) -> list[int]:
+def _own_costs(ways: _Ways, draft: Draft) -> list[int]:
+    assumptions = draft.assumptions
     parse = cache(_parse_cost)
     costs = [field.parse(parse) if field else Decimal(1) for field in ways]
     if lacking := _links_lacking(ways):
@@ -211,10 +212,12 @@ def _own_costs(ways: _Ways, assumptions: list[str]) -> list[int]:
     links = counted(len(costs) // 2, "link")
     if factor * max(exact.values()) <= MAX_COST:
         whole = {cost: int(fraction * factor) for cost, fraction in exact.items()}
+        draft.cost_scale = Fraction(factor)
         if factor > 1:
             assumptions.append(f"costs times {factor:,} for {links}, to make them whole")
     else:
         exponent = 8 - max(exact).adjusted()
+        draft.cost_scale = Fraction(10) ** exponent
         whole = _rounded_in_order(exact, exponent)
         assumptions.append(f"costs times 1e{exponent} and rounded, in the same order, for {links}")
     return [whole[cost] for cost in costs]
