@@ -40,6 +40,7 @@ def complete(draft: Draft, options: ReadOptions) -> tuple[Topology, InputError |
         positions=positions,
         tags={position: edge.tags for position, edge in enumerate(edges) if edge.tags},
         srlgs={position: edge.srlgs for position, edge in enumerate(edges) if edge.srlgs},
+        cost_scale=draft.cost_scale,
     )
     return topology, no_delays
 
