@@ -97,6 +97,9 @@ def plan_probes(
         plan.remarks.append(_too_old(f"packets of {policy.mtu} bytes were", head_end))
     if candidate.mtu:
         plan.obstacles.append(_too_big(policy.mtu, candidate.mtu))
+    if candidate.is_lossy:
+        # A few probes often all arrive, and the verdict would flip.
+        plan.obstacles.append(f"a link of its list loses more than {policy.max_loss_percent:g}%")
     if any(":" not in prefix for prefix in policy.prefixes):
         _plan_ipv4(plan, candidate, head_end, endpoint)
     return plan

@@ -40,12 +40,12 @@ def new_check():
     return Check(policy="voice", source="A", destination="C", max_delay_us=8000, verdict="unknown")
 
 
-def checked(policy=BOTH, lost=(), old="", mtu=0, head_end=None, endpoint=None, delay_ns=1000):
+def checked(policy=BOTH, lost=(), old="", head_end=None, endpoint=None, delay_ns=1000, **flaws):
     """`lost` has a kind for each probe that is lost. Of 16, 8 are full-size and 4 are IPv4."""
     (candidate,) = PathSelector(link_state(states())).choose([policy])
     first, _, last = map(read_report, states(old))
     ends = first._replace(**head_end or {}), last._replace(**endpoint or {})
-    plan, check = plan_probes(policy, candidate._replace(mtu=mtu), 16, *ends), new_check()
+    plan, check = plan_probes(policy, candidate._replace(**flaws), 16, *ends), new_check()
     request = plan.request
     kinds = [FULL_SIZE_PROBE] * request.full_size_count + [IPV4_PROBE] * request.ipv4_count
     kinds += [SMALL_PROBE] * (request.count - len(kinds))
@@ -97,6 +97,11 @@ def test_a_list_that_is_too_narrow_is_probed_at_its_size_and_never_met():
     assert (request.full_size, check.verdict) == (1436, "unknown")
     assert "1436 bytes fit, and the policy's mtu can be lowered" in check.detail
     assert "lowered" not in checked(mtu=1216)[1].detail
+
+
+def test_a_lossy_list_is_not_met_even_if_these_probes_all_arrive():
+    check = checked(is_lossy=True)[1]
+    assert (check.verdict, check.detail) == ("unknown", "a link of its list loses more than 1%")
 
 
 @pytest.mark.parametrize("end", ["head_end", "endpoint"])
