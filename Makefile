@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test check lint install benchmark benchmark-loop stubs
+.PHONY: demo test soak check lint install benchmark benchmark-loop stubs
 
 demo: $(READY)
 	$(BIN)/pace6 doctor --fix
@@ -11,7 +11,12 @@ demo: $(READY)
 test: lint
 	$(BIN)/pace6 doctor --fix --backend qemu --frr 10
 	sh tests/support/install-tools.sh $(BIN)/python
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not soak"
+
+# Random faults and quiet minutes. Each test prints its figures.
+soak: $(READY)
+	$(BIN)/pace6 doctor --fix --backend qemu
+	$(BIN)/pytest --capture no --timeout 7200 -m soak $(ARGS)
 
 # All that needs no lab.
 check: lint
