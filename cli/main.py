@@ -22,6 +22,7 @@ from .commands import (
     paths,
     policy,
     report,
+    router,
     routers,
     run,
     topology,
@@ -46,7 +47,7 @@ for command in (report.report, controller.controller, agent.agent, certs.certs):
     app.command()(command)
 for command in (verify.verify, routers.routers, events.events):
     app.command()(command)
-for name, group in (("topology", topology), ("lab", lab), ("policy", policy)):
+for name, group in (("topology", topology), ("lab", lab), ("policy", policy), ("router", router)):
     app.add_typer(group.app, name=name)
 
 

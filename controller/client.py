@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -10,13 +9,13 @@ from typing import Any, Self
 import grpc
 
 from pace6.errors import ControllerError, InputError
-from pace6.policy import Policy, checked
+from pace6.policy import Avoid, Policy, checked
 
 from ..proto.transport import Credentials, cause_of, open_channel, parse_address
 from ..proto.v1 import policy_pb2 as pb
 from ..proto.v1.policy_pb2_grpc import PolicyServiceStub
 
-__all__ = ["Client", "ControllerError", "Policy"]
+__all__ = ["Avoid", "Client", "ControllerError", "Policy"]
 
 DEFAULT_SOCKET = Path("/run/pace6/controller.sock")
 
@@ -89,10 +88,10 @@ class Client:
         prune
             Remove every other policy.
         allow_unknown_routers
-            Accept routers whose agents have never attached.
+            Accept routers whose agents have never attached, and links and tags that none reports.
         """
         request = pb.ApplyPoliciesRequest(
-            policies=[pb.Policy(**asdict(checked(policy))) for policy in policies],
+            policies=[policy_message(checked(policy)) for policy in policies],
             only_new=only_new,
             prune=prune,
             allow_unknown_routers=allow_unknown_routers,
@@ -111,6 +110,18 @@ class Client:
     def unpin(self, *names: str) -> pb.Changes:
         """Give the policies of these `names` their best segment lists, now and from now on."""
         return self._change(self._service.UnpinPolicies, names)
+
+    def drain(self, *routers: str) -> pb.DrainResult:
+        """Keep all policies off these `routers`, until `undrain`.
+
+        Pinned policies stay, and so do those that start or end there. One with no other segment
+        list gets its fallback. The answer names them.
+        """
+        return self._change(self._service.DrainRouters, routers)
+
+    def undrain(self, *routers: str) -> pb.DrainResult:
+        """Let policies cross these `routers` again."""
+        return self._change(self._service.UndrainRouters, routers)
 
     def wait(self, timeout: float = _TIMEOUT_SECONDS) -> None:
         """Return once the routes reflect every report and change so far, hold times aside.
@@ -158,7 +169,7 @@ class Client:
             finally:
                 stream.cancel()
 
-    def _change(self, call: Any, names: Iterable[str]) -> pb.Changes:
+    def _change(self, call: Any, names: Iterable[str]) -> Any:
         with self._errors():
             return call(pb.Selection(names=names), timeout=_TIMEOUT_SECONDS)
 
@@ -181,4 +192,13 @@ def policy_of(message: pb.Policy) -> Policy:
     fields = {field.name: value for field, value in message.ListFields()}
     required: dict[str, Any] = {"name": "", "head_end": "", "endpoint": "", "max_delay_us": 0}
     fields["prefixes"] = tuple(message.prefixes)
+    avoid: Any = message.avoid
+    links: Any = tuple(tuple(link.ends) for link in avoid.links)
+    fields["avoid"] = Avoid(tuple(avoid.routers), links, tuple(avoid.tags))
     return Policy(**required | fields)
+
+
+def policy_message(policy: Policy) -> pb.Policy:
+    links = [pb.RouterPair(ends=ends) for ends in policy.avoid.links]
+    avoid = pb.Avoid(routers=policy.avoid.routers, links=links, tags=policy.avoid.tags)
+    return pb.Policy(**vars(policy) | {"avoid": avoid})

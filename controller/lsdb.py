@@ -6,6 +6,7 @@ it has an agent. So both stay in the graph, and only lack what a promise would n
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 from pace6.units import MAX_COST, MAX_DELAY_US, format_delay
@@ -48,6 +49,8 @@ class Adjacency(NamedTuple):
     """The addresses by which the router's routes name this neighbour."""
     reflector_is_silent: bool = False
     """The delay is the last that was known."""
+    tags: tuple[str, ...] = ()
+    srlgs: tuple[str, ...] = ()
 
 
 class RouterRecord(NamedTuple):
@@ -62,6 +65,10 @@ class RouterRecord(NamedTuple):
     is_drained: bool = False
     is_silent: bool = False
     """Its agent no longer reports, and this is the last that it said."""
+    can_switch: bool = False
+    """As a head-end, it probes two lists and moves the traffic between them."""
+    can_reverse: bool = False
+    """As an endpoint, it answers a probe along the reversed list."""
 
 
 class Lsdb:
@@ -149,6 +156,7 @@ def _link_changes(known: RouterRecord, damped: RouterRecord) -> list[str]:
     ]
 
 
+_ROUTER_FACTS = attrgetter("area", "is_silent", "can_switch", "can_reverse")
 _Claim = tuple[RouterRecord, Adjacency]
 """A router, and a direction that it reports."""
 
@@ -203,7 +211,7 @@ class LinkState:
     def equals(self, other: Self) -> bool:
         """As after the second end of a failed link has withdrawn it too."""
         mine, theirs = (
-            (s.topology, s.adjacencies, [(r.area, r.is_silent) for r in s.routers.values()])
+            (s.topology, s.adjacencies, list(map(_ROUTER_FACTS, s.routers.values())))
             for s in (self, other)
         )
         return mine == theirs
@@ -283,7 +291,10 @@ class LinkState:
 
 
 def _completed(own: Adjacency, back: Adjacency) -> Adjacency:
-    """No agent measures from this end, so the other end's figure stands for both directions."""
+    """With the tags and SRLGs of both ends, and the other's delay if no agent measures this one."""
+    if (own.tags, own.srlgs) != (back.tags, back.srlgs):
+        tags, srlgs = {*own.tags, *back.tags}, {*own.srlgs, *back.srlgs}
+        own = own._replace(tags=tuple(sorted(tags)), srlgs=tuple(sorted(srlgs)))
     if own.interface or not back.interface:
         return own
     return own._replace(delay_us=back.delay_us, least_us=back.least_us)

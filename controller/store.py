@@ -1,4 +1,4 @@
-"""What a controller must not forget, in SQLite: policies, pins, and each router's last record."""
+"""What a controller must not forget, in SQLite: policies, pins, drains and routers' records."""
 
 import fcntl
 import json
@@ -13,24 +13,28 @@ from typing import Any, NamedTuple
 from google.protobuf.message import DecodeError
 
 from pace6.errors import ControllerError, InputError
-from pace6.policy import Policy, checked
+from pace6.policy import Avoid, Policy, checked
 
 from ..proto.v1.agent_pb2 import RouterState
 from ..srv6.sids import AdjacencySid, RouterSids
 from . import paths
-from .candidate_path import CandidatePath
+from .candidate_path import CandidatePath, Protection
 from .lsdb import Adjacency, RouterRecord
 from .southbound.messages import read_report
 
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 
 _APPLICATION_ID = int.from_bytes(b"pac6")
 _POLICIES = "CREATE TABLE policies (name TEXT PRIMARY KEY, json TEXT NOT NULL)"
+_SINCE_VERSION_3 = (
+    "CREATE TABLE drains (router TEXT PRIMARY KEY)",
+    f"PRAGMA user_version = {SCHEMA_VERSION}",
+)
 _SINCE_VERSION_2 = (
     "CREATE TABLE pins (policy TEXT PRIMARY KEY, json TEXT NOT NULL)",
     "CREATE TABLE routers (name TEXT PRIMARY KEY, json TEXT NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {SCHEMA_VERSION}",
+    *_SINCE_VERSION_3,
 )
 _DAMAGE = (sqlite3.Error, ValueError, TypeError, AttributeError, LookupError, DecodeError)
 
@@ -39,6 +43,7 @@ class Stored(NamedTuple):
     policies: list[Policy]
     pins: dict[str, CandidatePath | None]
     routers: list[RouterRecord]
+    drained: frozenset[str]
 
 
 class Store:
@@ -67,6 +72,7 @@ class Store:
                 self._policies(),
                 {name: _candidate_of(json.loads(text)) for name, text in pins},
                 [_record_of(json.loads(text)) for (text,) in routers],
+                frozenset(name for (name,) in self._database.execute("SELECT router FROM drains")),
             )
 
     def write_policies(self, changes: Mapping[str, Policy | None]) -> None:
@@ -78,13 +84,19 @@ class Store:
             database.executemany("INSERT INTO policies VALUES (?, ?)", rows)
 
     def write_pins(self, pins: Mapping[str, CandidatePath | None]) -> None:
-        rows = ((name, json.dumps(pin and _candidate_fields(pin))) for name, pin in pins.items())
+        rows = ((name, json.dumps(_fields(pin))) for name, pin in pins.items())
         with self._transaction() as database:
             database.executemany("INSERT OR REPLACE INTO pins VALUES (?, ?)", rows)
 
     def remove_pins(self, names: Iterable[str]) -> None:
         with self._transaction() as database:
             database.executemany("DELETE FROM pins WHERE policy = ?", zip(names))
+
+    def write_drains(self, routers: Iterable[str]) -> None:
+        """In place of all."""
+        with self._transaction() as database:
+            database.execute("DELETE FROM drains")
+            database.executemany("INSERT INTO drains VALUES (?)", zip(routers))
 
     def write_routers(self, records: Mapping[str, RouterRecord | None]) -> None:
         """None removes a router."""
@@ -98,7 +110,7 @@ class Store:
 
     def _policies(self) -> list[Policy]:
         rows = self._database.execute("SELECT json FROM policies ORDER BY name")
-        return [checked(Policy(**json.loads(text))) for (text,) in rows]
+        return [_policy_of(json.loads(text)) for (text,) in rows]
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -132,6 +144,10 @@ class Store:
             raise InputError(f"{self._name} is another program's database")
         elif version == 1:
             self._migrate_version_1()
+        elif version == 2:
+            with self._transaction() as database:
+                for statement in _SINCE_VERSION_3:
+                    database.execute(statement)
         elif version != SCHEMA_VERSION:
             raise InputError(
                 f"{self._name} has schema version {version}, and this pace6 reads "
@@ -157,24 +173,25 @@ def _fields(value: Any) -> Any:
     """Records by their fields' names, so that a later version can add some."""
     if hasattr(value, "_asdict"):
         return {name: _fields(field) for name, field in value._asdict().items()}
+    if isinstance(value, paths.Path):
+        return list(map(astuple, value.segments))
     return list(map(_fields, value)) if isinstance(value, tuple) else value
+
+
+def _policy_of(fields: dict[str, Any]) -> Policy:
+    return checked(Policy(**fields | {"avoid": Avoid(**fields.get("avoid", {}))}))
 
 
 def _record_of(fields: dict[str, Any]) -> RouterRecord:
     def adjacency_of(entry: dict[str, Any]) -> Adjacency:
         sid = entry["sid"] and AdjacencySid(**entry["sid"])
-        return Adjacency(**entry)._replace(
-            ids=tuple(entry["ids"]), sid=sid, gateways=tuple(entry.get("gateways", ()))
-        )
+        lists = {key: tuple(value) for key, value in entry.items() if isinstance(value, list)}
+        return Adjacency(**entry)._replace(sid=sid, **lists)
 
     return RouterRecord(**fields)._replace(
         adjacencies=tuple(map(adjacency_of, fields["adjacencies"])),
         sids=fields["sids"] and RouterSids(**fields["sids"]),
     )
-
-
-def _candidate_fields(candidate: CandidatePath) -> dict[str, Any]:
-    return _fields(candidate) | {"path": list(map(astuple, candidate.path.segments))}
 
 
 def _candidate_of(fields: dict[str, Any] | None) -> CandidatePath | None:
@@ -188,6 +205,7 @@ def _candidate_of(fields: dict[str, Any] | None) -> CandidatePath | None:
         tuple(map(tuple, fields["keys"])),
         tuple(map(tuple, fields["weights"])),
         fields.get("mtu", 0),
+        protection=(own := fields.get("protection")) and Protection(_candidate_of(own["standby"])),
     )
 
 

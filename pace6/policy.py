@@ -1,19 +1,47 @@
 """Policies, and the rules that one and a set of them must keep."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from ipaddress import ip_network
 from typing import Literal
 
-from pace6.errors import InputError, quoted
-from pace6.units import MAX_MSD, format_delay, parse_name
+from pace6.errors import InputError, nearest, quoted
+from pace6.units import MAX_MSD, format_delay, parse_bound, parse_name
 
 MAX_POLICIES = 50_000
 MAX_PREFIXES = 1000
 """Of one policy."""
 MAX_HEAD_END_PREFIXES = 10_000
 LEAST_MTU, MAX_MTU = 1280, 9216
+MAX_AVOIDED = 1000
+"""Routers, links and tags of one policy, together."""
+LEAST_LIVENESS_INTERVAL_US, MAX_LIVENESS_INTERVAL_US = 1000, 1_000_000
+
+
+@dataclass(frozen=True)
+class Avoid:
+    """What a policy's packets must not cross, on any ECMP branch.
+
+    Parameters
+    ----------
+    routers
+        Their names.
+    links
+        Each as its two routers, in any order. That means every link between them.
+    tags
+        A link is avoided if it has any of these.
+
+    >>> bool(Avoid()), bool(Avoid(links=(("Paris", "Dijon"),)))
+    (False, True)
+    """
+
+    routers: tuple[str, ...] = ()
+    links: tuple[tuple[str, str], ...] = ()
+    tags: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.routers or self.links or self.tags)
 
 
 @dataclass(frozen=True)
@@ -51,6 +79,12 @@ class Policy:
         The largest packet that the traffic holds, before encapsulation.
     max_loss_percent
         A link that loses more than this is avoided where there is an alternative.
+    avoid
+        The routers, links and tags that its segment lists never cross.
+    protect
+        Keep a disjoint standby list within the same bounds, which the head-end switches to.
+    liveness_interval_us
+        With `protect`, the time between two of the head-end's probes of one list.
 
     >>> Policy("voice", "Paris", "Nice", 8000, ("fd00:3::/64",), margin_us=500).planned_delay_us
     7500
@@ -71,6 +105,9 @@ class Policy:
     reduced: bool = False
     mtu: int = 1500
     max_loss_percent: float = 1
+    avoid: Avoid = Avoid()
+    protect: bool = False
+    liveness_interval_us: int = 10_000
 
     @property
     def planned_delay_us(self) -> int:
@@ -84,7 +121,7 @@ def checked(policy: Policy, needs_prefix: bool = True) -> Policy:
         if len(policy.prefixes) > MAX_PREFIXES:
             raise InputError(f"it may steer at most {MAX_PREFIXES:,} prefixes")
         prefixes = tuple(sorted(set(map(parse_prefix, policy.prefixes))))
-        policy = replace(policy, **names, prefixes=prefixes)
+        policy = replace(policy, **names, prefixes=prefixes, avoid=_checked_avoid(policy.avoid))
         _check_fields(policy)
         if needs_prefix and not prefixes:
             raise InputError("it needs at least one prefix to steer")
@@ -93,7 +130,47 @@ def checked(policy: Policy, needs_prefix: bool = True) -> Policy:
     return policy
 
 
+def _checked_avoid(avoid: Avoid) -> Avoid:
+    def names(given: Iterable[str], field: str) -> list[str]:
+        if not isinstance(given, list | tuple | set | frozenset) or not all(
+            isinstance(name, str) for name in given
+        ):
+            raise InputError(f"{field} must be a tuple of names")
+        return sorted(set(map(parse_name, given)))
+
+    if not isinstance(avoid, Avoid):
+        raise InputError("avoid must be an Avoid")
+    if not avoid:
+        return Policy.avoid
+    routers, tags = names(avoid.routers, "avoid.routers"), names(avoid.tags, "avoid.tags")
+    links = {tuple(names(ends, "each of avoid.links")) for ends in avoid.links}
+    if any(len(ends) != 2 for ends in links):
+        raise InputError("a link to avoid needs two different routers")
+    if len(routers) + len(links) + len(tags) > MAX_AVOIDED:
+        raise InputError(f"it may avoid at most {MAX_AVOIDED:,} routers, links and tags")
+    return Avoid(tuple(routers), tuple((a, b) for a, b in sorted(links)), tuple(tags))
+
+
+def check_avoided_exist(
+    avoid: Avoid, routers: Collection[str], links: Collection[frozenset[str]], tags: Collection[str]
+) -> None:
+    """A misspelt name would avoid nothing. `links` are the pairs of routers that have one."""
+    ends = [end for link in avoid.links for end in link]
+    for what, names, known in (("router", (*avoid.routers, *ends), routers), ("tag", avoid.tags, tags)):
+        if unknown := next((name for name in names if name not in known), None):
+            offers = ", ".join(nearest(unknown, known))
+            hint = f"the nearest names are: {offers}" if offers else "no link has any"
+            raise InputError(f"there is no {what} {quoted(unknown)} to avoid; {hint}")
+    for first, second in avoid.links:
+        if frozenset((first, second)) not in links:
+            between = f"between {quoted(first)} and {quoted(second)}"
+            raise InputError(f"there is no link {between} to avoid")
+
+
 def _check_fields(policy: Policy) -> None:
+    for role, end in (("head-end", policy.head_end), ("endpoint", policy.endpoint)):
+        if end in policy.avoid.routers:
+            raise InputError(f"it cannot avoid {quoted(end)}, which is its {role}")
     if policy.head_end == policy.endpoint:
         raise InputError(f"it starts and ends at {quoted(policy.head_end)}")
     for field, least, most in (
@@ -103,6 +180,7 @@ def _check_fields(policy: Policy) -> None:
         ("max_cost", 0, 2**62),
         ("max_segments", 1, MAX_MSD),
         ("mtu", LEAST_MTU, MAX_MTU),
+        ("liveness_interval_us", LEAST_LIVENESS_INTERVAL_US, MAX_LIVENESS_INTERVAL_US),
     ):
         value = getattr(policy, field)
         if value is not None and not (isinstance(value, int) and least <= value <= most):
@@ -117,6 +195,12 @@ def _check_fields(policy: Policy) -> None:
         raise InputError(f"minimize must be cost, delay or segments, not {quoted(policy.minimize)}")
     if policy.fallback not in ("igp", "drop"):
         raise InputError(f"fallback must be igp or drop, not {quoted(policy.fallback)}")
+
+
+def parse_liveness_interval(text: str) -> int:
+    if not LEAST_LIVENESS_INTERVAL_US <= (interval_us := parse_bound(text)) <= MAX_LIVENESS_INTERVAL_US:
+        raise InputError(f"{quoted(text)} is not from 1ms to 1s")
+    return interval_us
 
 
 def parse_prefix(text: str) -> str:

@@ -11,15 +11,18 @@ from pace6.policy import (
     LEAST_MTU,
     MAX_MTU,
     MAX_POLICIES,
+    Avoid,
     Policy,
     check_together,
     checked,
+    parse_liveness_interval,
     parse_prefix,
 )
 from pace6.units import MAX_MSD, parse_percent
 from pace6.yaml_document import (
     Document,
     Duration,
+    Ends,
     Flag,
     Name,
     Schema,
@@ -29,6 +32,12 @@ from pace6.yaml_document import (
     scalar,
     whole,
 )
+
+
+class _AvoidKeys(Schema):
+    routers: list[Name] = Field(default_factory=list, fail_fast=True)
+    links: list[Ends] = Field(default_factory=list, fail_fast=True)
+    tags: list[Name] = Field(default_factory=list, fail_fast=True)
 
 
 class PolicyEntry(Schema):
@@ -48,6 +57,11 @@ class PolicyEntry(Schema):
     mtu: Annotated[int, whole(LEAST_MTU, MAX_MTU)] = Policy.mtu
     max_loss_percent: Annotated[float, scalar(parse_percent)] = Field(
         Policy.max_loss_percent, alias="max_loss"
+    )
+    avoid: _AvoidKeys | None = None
+    protect: Flag = False
+    liveness_interval_us: Annotated[int, scalar(parse_liveness_interval)] = Field(
+        Policy.liveness_interval_us, alias="liveness_interval"
     )
 
 
@@ -69,7 +83,8 @@ def policies_of(
         with document.at("policies", position):
             if entry.name in policies:
                 raise InputError(f"a second policy is called {quoted(entry.name)}")
-            policies[entry.name] = checked(Policy(**dict(entry)), needs_prefix)
+            fields = dict(entry) | {"avoid": Avoid(**dict(entry.avoid or {}))}
+            policies[entry.name] = checked(Policy(**fields), needs_prefix)
     with document.at("policies"):
         check_together(policies.values())
     return list(policies.values())

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from pace6.checks import switch_text
 from pace6.errors import InputError
-from pace6.policy import LEAST_MTU, MAX_MTU, Policy
+from pace6.policy import LEAST_MTU, MAX_MTU, Avoid, Policy, parse_liveness_interval
 from pace6.units import MAX_MSD, format_delay, parse_bound, parse_percent
 
 from .. import options
@@ -21,14 +22,14 @@ from ..output import PATH_LEGEND, Status, milliseconds, note, path_text, print_t
 
 if TYPE_CHECKING:
     from ...controller.client import Client
-    from ...proto.v1.policy_pb2 import Changes, Explanation, PolicyStatus, SegmentList
+    from ...proto.v1.policy_pb2 import Changes, Explanation, PolicyStatus, ProtectionStatus, SegmentList
 
 app = typer.Typer(help="Manage the policies of a running controller.", no_args_is_help=True)
 
 Name = Annotated[str, typer.Argument(metavar="NAME")]
 Names = Annotated[list[str], typer.Argument(metavar="NAME...")]
 AllowUnknown = Annotated[
-    bool, typer.Option("--allow-unknown", help="Accept routers whose agents have never attached.")
+    bool, typer.Option("--allow-unknown", help="Accept routers, links and tags that no agent has reported."),
 ]
 _DURATION = {"parser": flag_parser(parse_bound), "metavar": "DURATION"}
 
@@ -44,6 +45,16 @@ MaxLoss = Annotated[
         parser=flag_parser(parse_percent),
         metavar="PERCENT",
         help="Avoid links that lose more, such as 0.5%.",
+    ),
+]
+
+LivenessInterval = Annotated[
+    int | None,
+    typer.Option(
+        "--liveness-interval",
+        parser=flag_parser(parse_liveness_interval),
+        metavar="DURATION",
+        help="Between the head-end's probes of a protected list. By default 10ms.",
     ),
 ]
 
@@ -76,6 +87,11 @@ def add(
     reduced: Annotated[bool, typer.Option("--reduced", help="Use H.Encaps.Red.")] = False,
     mtu: Mtu = None,
     max_loss_percent: MaxLoss = None,
+    avoid_routers: options.AvoidRouters = None,
+    avoid_links: options.AvoidLinks = None,
+    avoid_tags: options.AvoidTags = None,
+    protect: options.Protect = False,
+    liveness_interval_us: LivenessInterval = None,
     allow_unknown: AllowUnknown = False,
     address: Address = None,
     credentials: CredentialsFile = None,
@@ -85,7 +101,9 @@ def add(
     policy = Policy(
         *(name, head_end, endpoint, max_delay_us, tuple(prefixes), color, max_cost, max_segments),
         *(minimize, margin_us or 0, fallback, compress, reduced),
-        **_given(mtu=mtu, max_loss_percent=max_loss_percent),
+        avoid=Avoid(**_avoided(avoid_routers, avoid_links, avoid_tags)),
+        protect=protect,
+        **_given(mtu=mtu, max_loss_percent=max_loss_percent, liveness_interval_us=liveness_interval_us),
     )
     with connect(address, credentials) as client:
         changes = client.apply([policy], only_new=True, allow_unknown_routers=allow_unknown)
@@ -109,11 +127,23 @@ def set_fields(
     reduced: Annotated[bool | None, typer.Option("--reduced/--no-reduced")] = None,
     mtu: Mtu = None,
     max_loss_percent: MaxLoss = None,
+    avoid_routers: options.AvoidRouters = None,
+    avoid_links: options.AvoidLinks = None,
+    avoid_tags: options.AvoidTags = None,
+    avoid_nothing: Annotated[
+        bool, typer.Option("--avoid-nothing", help="First drop all that it avoids.")
+    ] = False,
+    protect: Annotated[bool | None, typer.Option("--protect/--no-protect")] = None,
+    liveness_interval_us: LivenessInterval = None,
+    allow_unknown: AllowUnknown = False,
     address: Address = None,
     credentials: CredentialsFile = None,
     as_json: Json = False,
 ) -> None:
-    """Change some fields of a policy, and probe it. The flags are those of `add`."""
+    """Change some fields of a policy, and probe it. The flags are those of `add`.
+
+    Each kind of --avoid flag replaces all that the policy avoids of that kind.
+    """
     from ...controller.client import policy_of
 
     fields = _given(
@@ -129,12 +159,17 @@ def set_fields(
         reduced=reduced,
         mtu=mtu,
         max_loss_percent=max_loss_percent,
+        protect=protect,
+        liveness_interval_us=liveness_interval_us,
     )
-    if not fields:
+    avoided = _avoided(avoid_routers, avoid_links, avoid_tags)
+    if not (fields or avoided or avoid_nothing):
         raise InputError("give a field to change, such as --max-delay")
     with connect(address, credentials) as client:
         policy = replace(policy_of(client.policies(name)[0].policy), **fields)
-        _report(client, client.apply([policy], allow_unknown_routers=True), as_json, probes=True)
+        policy = replace(policy, avoid=replace(Avoid() if avoid_nothing else policy.avoid, **avoided))
+        changes = client.apply([policy], allow_unknown_routers=allow_unknown or not avoided)
+        _report(client, changes, as_json, probes=True)
 
 
 @app.command()
@@ -276,20 +311,48 @@ def _print_facts(explanation: "Explanation") -> None:
         slowest = f", the slowest in {format_delay(measured.max_us)}" * measured.HasField("max_us")
         received = f"{measured.received} of {measured.sent} came back{slowest}"
         probes = f"{check.verdict} {_age(check.time_ns)} ago: {received}"
+    avoid, protection = status.policy.avoid, status.protection
+    avoided = [
+        *avoid.routers,
+        *(f"the link {'–'.join(link.ends)}" for link in avoid.links),
+        *(f"the tag {tag}" for tag in avoid.tags),
+    ]
     facts = {
-        "state": f"{status.state} for {_age(status.since_ns)}",
-        "prefixes": " ".join(status.policy.prefixes),
-        "SIDs": " ".join(status.path.sids) or "-",
-        "hops": ", ".join(f"{getattr(hop, 'from')} => {hop.to}" for hop in status.path.hops) or "-",
-        "probes": probes,
+        "state": [f"{status.state} for {_age(status.since_ns)}"],
+        "prefixes": [" ".join(status.policy.prefixes)],
+        "avoids": [", ".join(avoided)] if avoided else [],
+        "SIDs": [" ".join(status.path.sids) or "-"],
+        "hops": [_hops(status.path) or "-"],
+        "probes": [probes],
+        "first": _protected_list(protection, "first"),
+        "standby": _protected_list(protection, "standby"),
+        "switches": [
+            f"{_when(switch.time_ns, 'milliseconds')}  {switch_text(switch.to_standby, switch.cause)}"
+            for switch in protection.switches
+        ],
+        "moves": [f"{_when(m.time_ns)}  {m.cause}: {m.result}" for m in explanation.moves],
     }
     print()
-    for title, text in facts.items():
-        print(f"{title:10}{text}")
-    for number, move in enumerate(explanation.moves):
-        when = datetime.fromtimestamp(move.time_ns / 1e9).isoformat(" ", "seconds")
-        print(f"{'' if number else 'moves':10}{when}  {move.cause}: {move.result}")
+    for title, lines in facts.items():
+        for number, line in enumerate(lines):
+            print(f"{'' if number else title:10}{line}")
     print()
+
+
+def _protected_list(protection: "ProtectionStatus", role: Literal["first", "standby"]) -> list[str]:
+    if not protection.HasField("standby"):
+        return []
+    path, liveness = getattr(protection, role), getattr(protection, f"{role}_liveness")
+    use = "active" if protection.standby_is_active == (role == "standby") else "idle"
+    return [f"{use}, {liveness}: {_delay(path)} ms at cost {path.cost}, over {_hops(path)}"]
+
+
+def _hops(path: "SegmentList") -> str:
+    return ", ".join(f"{getattr(hop, 'from')} => {hop.to}" for hop in path.hops)
+
+
+def _when(time_ns: int, precision: str = "seconds") -> str:
+    return datetime.fromtimestamp(time_ns / 1e9).isoformat(" ", precision)
 
 
 def _age(time_ns: int) -> str:
@@ -298,6 +361,11 @@ def _age(time_ns: int) -> str:
 
 def _given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _avoided(routers: Any, links: Any, tags: Any) -> dict[str, Any]:
+    kinds = {"routers": routers, "links": links, "tags": tags}
+    return {kind: tuple(given) for kind, given in kinds.items() if given}
 
 
 def _delay(path: "SegmentList") -> str:
@@ -347,8 +415,19 @@ def _print_statuses(statuses: "Sequence[PolicyStatus]") -> None:
         )
         for status in statuses
     ]
+    if any(status.policy.protect for status in statuses):
+        header = (*header, "protection", "active")
+        rows = [(*row, *_protection_cells(s)) for row, s in zip(rows, statuses, strict=True)]
     print_table(header, rows, header[3:7])
     for status in statuses:
         doubt = status.check.detail if status.check.verdict != "met" else ""
         if detail := status.detail or doubt:
             print(f"{status.policy.name}: {detail}")
+        if (protection := status.protection).detail:
+            print(f"{status.policy.name}: {protection.state}: {protection.detail}")
+
+
+def _protection_cells(status: "PolicyStatus") -> tuple[str, str]:
+    protection = status.protection
+    active = "standby" if protection.standby_is_active else "first"
+    return protection.state or "-", active if protection.HasField("first") else "-"

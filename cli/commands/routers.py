@@ -35,10 +35,12 @@ def routers(
     rows = []
     for router in statuses:
         agent = "none" if router.has_no_agent else "stale" if router.stale else "attached"
-        own = (router.name, agent + ",drained" * router.drained)
+        own = (router.name, agent + ",drained" * (router.drained or router.drained_by_operator))
         rows += [(*own, *_link_cells(plain(link))) for link in router.links] or [(*own, *"-" * 8)]
     print_table(_HEADER, rows, _HEADER[4:])
     for router in statuses:
+        if router.drained_by_operator:
+            print(f"{router.name}: policies keep off it until `pace6 router undrain`")
         for problem in router.problems:
             print(f"{router.name}: {problem}")
 

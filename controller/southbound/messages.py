@@ -11,6 +11,7 @@ from pace6.units import MAX_DELAY_US, parse_name
 
 from ...proto.v1 import agent_pb2 as pb
 from ...srv6.sids import MAX_ADJACENCIES, AdjacencySid, RouterSids
+from ...srv6.stamp import features
 from ..forwarding_check import KernelTable, NextHops, prefix_of
 from ..igp_graph import DatabaseRouter, IgpLinkEnds
 from ..lsdb import Adjacency, LinkIds, RouterRecord
@@ -73,6 +74,8 @@ def read_report(state: pb.RouterState) -> Report:
         _locator(state.locator, state.address, state.end_sid),
         _text(state.igp.router_id),
         state.igp.drained,
+        can_switch=features.PROTECTION in state.features,
+        can_reverse=features.RETURN_PATH in state.features,
     )
     error_us = state.clock.error_us if state.clock.HasField("error_us") else None
     problems = (SetUpProblem(*map(_text, (p.kind, p.detail, p.cure))) for p in state.problems)
@@ -168,9 +171,16 @@ def _read_igp_link(link: pb.IgpLink) -> Adjacency:
     delay_us = link.configured_delay_us if link.HasField("configured_delay_us") else None
     _check_link(link.interface, link.cost, delay_us or 0)
     ids, gateways = (_text(link.local_id), _text(link.remote_id)), tuple(link.gateways)
-    return Adjacency(
+    adjacency = Adjacency(
         link.interface, ids, link.cost, link.area, delay_us, mtu=link.mtu, gateways=gateways
     )
+    if link.tags or link.srlgs:
+        return adjacency._replace(tags=_names(link.tags), srlgs=_names(link.srlgs))
+    return adjacency
+
+
+def _names(given: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(set(map(parse_name, given))))
 
 
 def _in_order(adjacencies: Iterable[Adjacency]) -> tuple[Adjacency, ...]:

@@ -7,7 +7,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Policy(_message.Message):
-    __slots__ = ("name", "head_end", "endpoint", "max_delay_us", "prefixes", "color", "max_cost", "max_segments", "minimize", "margin_us", "fallback", "compress", "reduced", "mtu", "max_loss_percent")
+    __slots__ = ("name", "head_end", "endpoint", "max_delay_us", "prefixes", "color", "max_cost", "max_segments", "minimize", "margin_us", "fallback", "compress", "reduced", "mtu", "max_loss_percent", "avoid", "protect", "liveness_interval_us")
     NAME_FIELD_NUMBER: _ClassVar[int]
     HEAD_END_FIELD_NUMBER: _ClassVar[int]
     ENDPOINT_FIELD_NUMBER: _ClassVar[int]
@@ -23,6 +23,9 @@ class Policy(_message.Message):
     REDUCED_FIELD_NUMBER: _ClassVar[int]
     MTU_FIELD_NUMBER: _ClassVar[int]
     MAX_LOSS_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    AVOID_FIELD_NUMBER: _ClassVar[int]
+    PROTECT_FIELD_NUMBER: _ClassVar[int]
+    LIVENESS_INTERVAL_US_FIELD_NUMBER: _ClassVar[int]
     name: str
     head_end: str
     endpoint: str
@@ -38,7 +41,26 @@ class Policy(_message.Message):
     reduced: bool
     mtu: int
     max_loss_percent: float
-    def __init__(self, name: _Optional[str] = ..., head_end: _Optional[str] = ..., endpoint: _Optional[str] = ..., max_delay_us: _Optional[int] = ..., prefixes: _Optional[_Iterable[str]] = ..., color: _Optional[int] = ..., max_cost: _Optional[int] = ..., max_segments: _Optional[int] = ..., minimize: _Optional[str] = ..., margin_us: _Optional[int] = ..., fallback: _Optional[str] = ..., compress: _Optional[bool] = ..., reduced: _Optional[bool] = ..., mtu: _Optional[int] = ..., max_loss_percent: _Optional[float] = ...) -> None: ...
+    avoid: Avoid
+    protect: bool
+    liveness_interval_us: int
+    def __init__(self, name: _Optional[str] = ..., head_end: _Optional[str] = ..., endpoint: _Optional[str] = ..., max_delay_us: _Optional[int] = ..., prefixes: _Optional[_Iterable[str]] = ..., color: _Optional[int] = ..., max_cost: _Optional[int] = ..., max_segments: _Optional[int] = ..., minimize: _Optional[str] = ..., margin_us: _Optional[int] = ..., fallback: _Optional[str] = ..., compress: _Optional[bool] = ..., reduced: _Optional[bool] = ..., mtu: _Optional[int] = ..., max_loss_percent: _Optional[float] = ..., avoid: _Optional[_Union[Avoid, _Mapping]] = ..., protect: _Optional[bool] = ..., liveness_interval_us: _Optional[int] = ...) -> None: ...
+
+class Avoid(_message.Message):
+    __slots__ = ("routers", "links", "tags")
+    ROUTERS_FIELD_NUMBER: _ClassVar[int]
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
+    routers: _containers.RepeatedScalarFieldContainer[str]
+    links: _containers.RepeatedCompositeFieldContainer[RouterPair]
+    tags: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, routers: _Optional[_Iterable[str]] = ..., links: _Optional[_Iterable[_Union[RouterPair, _Mapping]]] = ..., tags: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class RouterPair(_message.Message):
+    __slots__ = ("ends",)
+    ENDS_FIELD_NUMBER: _ClassVar[int]
+    ends: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ends: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ApplyPoliciesRequest(_message.Message):
     __slots__ = ("policies", "only_new", "prune", "allow_unknown_routers")
@@ -64,6 +86,20 @@ class Changes(_message.Message):
     removed: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, added: _Optional[_Iterable[str]] = ..., changed: _Optional[_Iterable[str]] = ..., unchanged: _Optional[_Iterable[str]] = ..., removed: _Optional[_Iterable[str]] = ...) -> None: ...
 
+class DrainResult(_message.Message):
+    __slots__ = ("changed", "unchanged", "moved", "infeasible", "remaining")
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    UNCHANGED_FIELD_NUMBER: _ClassVar[int]
+    MOVED_FIELD_NUMBER: _ClassVar[int]
+    INFEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    REMAINING_FIELD_NUMBER: _ClassVar[int]
+    changed: _containers.RepeatedScalarFieldContainer[str]
+    unchanged: _containers.RepeatedScalarFieldContainer[str]
+    moved: _containers.RepeatedScalarFieldContainer[str]
+    infeasible: _containers.RepeatedScalarFieldContainer[str]
+    remaining: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, changed: _Optional[_Iterable[str]] = ..., unchanged: _Optional[_Iterable[str]] = ..., moved: _Optional[_Iterable[str]] = ..., infeasible: _Optional[_Iterable[str]] = ..., remaining: _Optional[_Iterable[str]] = ...) -> None: ...
+
 class Selection(_message.Message):
     __slots__ = ("names",)
     NAMES_FIELD_NUMBER: _ClassVar[int]
@@ -79,7 +115,7 @@ class WaitForPoliciesResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class PolicyStatus(_message.Message):
-    __slots__ = ("policy", "state", "detail", "path", "check", "pinned", "since_ns")
+    __slots__ = ("policy", "state", "detail", "path", "check", "pinned", "since_ns", "protection")
     POLICY_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     DETAIL_FIELD_NUMBER: _ClassVar[int]
@@ -87,6 +123,7 @@ class PolicyStatus(_message.Message):
     CHECK_FIELD_NUMBER: _ClassVar[int]
     PINNED_FIELD_NUMBER: _ClassVar[int]
     SINCE_NS_FIELD_NUMBER: _ClassVar[int]
+    PROTECTION_FIELD_NUMBER: _ClassVar[int]
     policy: Policy
     state: str
     detail: str
@@ -94,7 +131,42 @@ class PolicyStatus(_message.Message):
     check: Check
     pinned: bool
     since_ns: int
-    def __init__(self, policy: _Optional[_Union[Policy, _Mapping]] = ..., state: _Optional[str] = ..., detail: _Optional[str] = ..., path: _Optional[_Union[SegmentList, _Mapping]] = ..., check: _Optional[_Union[Check, _Mapping]] = ..., pinned: _Optional[bool] = ..., since_ns: _Optional[int] = ...) -> None: ...
+    protection: ProtectionStatus
+    def __init__(self, policy: _Optional[_Union[Policy, _Mapping]] = ..., state: _Optional[str] = ..., detail: _Optional[str] = ..., path: _Optional[_Union[SegmentList, _Mapping]] = ..., check: _Optional[_Union[Check, _Mapping]] = ..., pinned: _Optional[bool] = ..., since_ns: _Optional[int] = ..., protection: _Optional[_Union[ProtectionStatus, _Mapping]] = ...) -> None: ...
+
+class ProtectionStatus(_message.Message):
+    __slots__ = ("state", "detail", "first", "standby", "standby_is_active", "first_liveness", "standby_liveness", "switch_count", "switches")
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    FIRST_FIELD_NUMBER: _ClassVar[int]
+    STANDBY_FIELD_NUMBER: _ClassVar[int]
+    STANDBY_IS_ACTIVE_FIELD_NUMBER: _ClassVar[int]
+    FIRST_LIVENESS_FIELD_NUMBER: _ClassVar[int]
+    STANDBY_LIVENESS_FIELD_NUMBER: _ClassVar[int]
+    SWITCH_COUNT_FIELD_NUMBER: _ClassVar[int]
+    SWITCHES_FIELD_NUMBER: _ClassVar[int]
+    state: str
+    detail: str
+    first: SegmentList
+    standby: SegmentList
+    standby_is_active: bool
+    first_liveness: str
+    standby_liveness: str
+    switch_count: int
+    switches: _containers.RepeatedCompositeFieldContainer[Switch]
+    def __init__(self, state: _Optional[str] = ..., detail: _Optional[str] = ..., first: _Optional[_Union[SegmentList, _Mapping]] = ..., standby: _Optional[_Union[SegmentList, _Mapping]] = ..., standby_is_active: _Optional[bool] = ..., first_liveness: _Optional[str] = ..., standby_liveness: _Optional[str] = ..., switch_count: _Optional[int] = ..., switches: _Optional[_Iterable[_Union[Switch, _Mapping]]] = ...) -> None: ...
+
+class Switch(_message.Message):
+    __slots__ = ("time_ns", "to_standby", "cause", "sids")
+    TIME_NS_FIELD_NUMBER: _ClassVar[int]
+    TO_STANDBY_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    SIDS_FIELD_NUMBER: _ClassVar[int]
+    time_ns: int
+    to_standby: bool
+    cause: str
+    sids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, time_ns: _Optional[int] = ..., to_standby: _Optional[bool] = ..., cause: _Optional[str] = ..., sids: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Move(_message.Message):
     __slots__ = ("time_ns", "cause", "result")
@@ -223,7 +295,7 @@ class ListRoutersRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class RouterStatus(_message.Message):
-    __slots__ = ("name", "stale", "address", "msd", "compresses", "links", "has_no_agent", "drained", "problems")
+    __slots__ = ("name", "stale", "address", "msd", "compresses", "links", "has_no_agent", "drained", "problems", "drained_by_operator")
     NAME_FIELD_NUMBER: _ClassVar[int]
     STALE_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
@@ -233,6 +305,7 @@ class RouterStatus(_message.Message):
     HAS_NO_AGENT_FIELD_NUMBER: _ClassVar[int]
     DRAINED_FIELD_NUMBER: _ClassVar[int]
     PROBLEMS_FIELD_NUMBER: _ClassVar[int]
+    DRAINED_BY_OPERATOR_FIELD_NUMBER: _ClassVar[int]
     name: str
     stale: bool
     address: str
@@ -242,10 +315,11 @@ class RouterStatus(_message.Message):
     has_no_agent: bool
     drained: bool
     problems: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, name: _Optional[str] = ..., stale: _Optional[bool] = ..., address: _Optional[str] = ..., msd: _Optional[int] = ..., compresses: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., has_no_agent: _Optional[bool] = ..., drained: _Optional[bool] = ..., problems: _Optional[_Iterable[str]] = ...) -> None: ...
+    drained_by_operator: bool
+    def __init__(self, name: _Optional[str] = ..., stale: _Optional[bool] = ..., address: _Optional[str] = ..., msd: _Optional[int] = ..., compresses: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., has_no_agent: _Optional[bool] = ..., drained: _Optional[bool] = ..., problems: _Optional[_Iterable[str]] = ..., drained_by_operator: _Optional[bool] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("interface", "neighbor", "area", "cost", "delay_us", "measured_since_ns", "least_us", "typical_us", "loss_percent", "age_us", "mtu")
+    __slots__ = ("interface", "neighbor", "area", "cost", "delay_us", "measured_since_ns", "least_us", "typical_us", "loss_percent", "age_us", "mtu", "tags", "srlgs")
     INTERFACE_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOR_FIELD_NUMBER: _ClassVar[int]
     AREA_FIELD_NUMBER: _ClassVar[int]
@@ -257,6 +331,8 @@ class LinkStatus(_message.Message):
     LOSS_PERCENT_FIELD_NUMBER: _ClassVar[int]
     AGE_US_FIELD_NUMBER: _ClassVar[int]
     MTU_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
+    SRLGS_FIELD_NUMBER: _ClassVar[int]
     interface: str
     neighbor: str
     area: int
@@ -268,7 +344,9 @@ class LinkStatus(_message.Message):
     loss_percent: float
     age_us: int
     mtu: int
-    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ..., least_us: _Optional[int] = ..., typical_us: _Optional[int] = ..., loss_percent: _Optional[float] = ..., age_us: _Optional[int] = ..., mtu: _Optional[int] = ...) -> None: ...
+    tags: _containers.RepeatedScalarFieldContainer[str]
+    srlgs: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ..., least_us: _Optional[int] = ..., typical_us: _Optional[int] = ..., loss_percent: _Optional[float] = ..., age_us: _Optional[int] = ..., mtu: _Optional[int] = ..., tags: _Optional[_Iterable[str]] = ..., srlgs: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class WatchEventsRequest(_message.Message):
     __slots__ = ()

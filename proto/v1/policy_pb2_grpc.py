@@ -85,6 +85,16 @@ class PolicyServiceStub:
                 request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.ListRoutersRequest.SerializeToString,
                 response_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.RouterStatus.FromString,
                 _registered_method=True)
+        self.DrainRouters = channel.unary_unary(
+                '/pace6.v1.PolicyService/DrainRouters',
+                request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
+                response_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.DrainResult.FromString,
+                _registered_method=True)
+        self.UndrainRouters = channel.unary_unary(
+                '/pace6.v1.PolicyService/UndrainRouters',
+                request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
+                response_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.DrainResult.FromString,
+                _registered_method=True)
         self.WatchEvents = channel.unary_stream(
                 '/pace6.v1.PolicyService/WatchEvents',
                 request_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.WatchEventsRequest.SerializeToString,
@@ -165,6 +175,22 @@ class PolicyServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def DrainRouters(self, request, context):
+        """Keeps all policies off these routers, but for those that start or end there, and those that
+        are pinned. One with no other list gets its fallback. A drain survives a restart. The answer
+        waits up to 10 s for the routes. An unknown router is INVALID_ARGUMENT.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UndrainRouters(self, request, context):
+        """Policies may come back, after the hold time.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def WatchEvents(self, request, context):
         """From now on. The first event is "watching". A reader that falls 100,000 events behind gets
         RESOURCE_EXHAUSTED.
@@ -225,6 +251,16 @@ def add_PolicyServiceServicer_to_server(servicer, server):
                     servicer.ListRouters,
                     request_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.ListRoutersRequest.FromString,
                     response_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.RouterStatus.SerializeToString,
+            ),
+            'DrainRouters': grpc.unary_unary_rpc_method_handler(
+                    servicer.DrainRouters,
+                    request_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.FromString,
+                    response_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.DrainResult.SerializeToString,
+            ),
+            'UndrainRouters': grpc.unary_unary_rpc_method_handler(
+                    servicer.UndrainRouters,
+                    request_deserializer=pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.FromString,
+                    response_serializer=pace6_dot_proto_dot_v1_dot_policy__pb2.DrainResult.SerializeToString,
             ),
             'WatchEvents': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchEvents,
@@ -503,6 +539,60 @@ class PolicyService:
             '/pace6.v1.PolicyService/ListRouters',
             pace6_dot_proto_dot_v1_dot_policy__pb2.ListRoutersRequest.SerializeToString,
             pace6_dot_proto_dot_v1_dot_policy__pb2.RouterStatus.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DrainRouters(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pace6.v1.PolicyService/DrainRouters',
+            pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
+            pace6_dot_proto_dot_v1_dot_policy__pb2.DrainResult.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UndrainRouters(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pace6.v1.PolicyService/UndrainRouters',
+            pace6_dot_proto_dot_v1_dot_policy__pb2.Selection.SerializeToString,
+            pace6_dot_proto_dot_v1_dot_policy__pb2.DrainResult.FromString,
             options,
             channel_credentials,
             insecure,
