@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from ipaddress import IPv6Address, IPv6Network
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,8 @@ class ConfiguredLink(NamedTuple):
     neighbor_address: str
     cost: int
     area: int = 0
+    tags: frozenset[str] = frozenset()
+    srlgs: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,21 @@ class AgentConfig:
     """By interface, the operator's figure for a link that cannot be measured."""
     reflectors: Mapping[str, str] = field(default_factory=dict[str, str])
     """By interface, the address of a plain STAMP reflector on the far side."""
+    tags: Mapping[str, frozenset[str]] = field(default_factory=dict[str, frozenset[str]])
+    """By interface, the affinities of every link on it."""
+    srlgs: Mapping[str, frozenset[str]] = field(default_factory=dict[str, frozenset[str]])
+    """By interface, the shared-risk link groups of every link on it."""
+
+    def link_groups(self, interface: str, neighbor: str) -> tuple[list[str], list[str]]:
+        """The tags and the SRLGs of one link, with those of its interface."""
+        tags, srlgs = set(self.tags.get(interface, ())), set(self.srlgs.get(interface, ()))
+        if link := self._links_by_neighbor.get(neighbor):
+            tags, srlgs = tags | link.tags, srlgs | link.srlgs
+        return sorted(tags), sorted(srlgs)
+
+    @cached_property
+    def _links_by_neighbor(self) -> dict[str, ConfiguredLink]:
+        return {link.neighbor_address: link for link in self.links}
 
     @property
     def domain_prefixes(self) -> tuple[IPv6Network, ...]:

@@ -28,6 +28,7 @@ from .sids import MAX_ADJACENCIES, Locator
 
 _OSPF_SOCKET = Path("/run/frr/ospf6d.vty")
 _LOCATOR_LENGTHS = range(32, 97)
+_MAX_GROUPS = 32
 
 
 def _parse_locator(text: str) -> Locator:
@@ -65,14 +66,19 @@ def _check_address(text: str) -> str:
 _Interface = Annotated[str, parsed(_parse_interface)]
 
 
-class _ConfiguredLinkKeys(Schema):
+class _GroupKeys(Schema):
+    tags: list[Name] = Field([], max_length=_MAX_GROUPS)
+    srlgs: list[Name] = Field([], max_length=_MAX_GROUPS)
+
+
+class _ConfiguredLinkKeys(_GroupKeys):
     interface: _Interface
     neighbor: Annotated[str, parsed(_parse_neighbor)]
     cost: Annotated[int, whole(1, MAX_COST)]
     area: Annotated[int, parsed(parse_area)] = 0
 
 
-class _InterfaceSettings(Schema):
+class _InterfaceSettings(_GroupKeys):
     delay: Annotated[int | None, parsed(parse_delay)] = None
     reflector: Annotated[str | None, parsed(_parse_reflector)] = None
 
@@ -100,8 +106,8 @@ def _read_interfaces(file: _AgentFile, document: Document) -> dict[str, _Interfa
         with document.at("interfaces", key):
             if (name := _parse_interface(key.strip())) in found:
                 raise InputError(f"{name} is given twice")
-            if settings.delay is None and settings.reflector is None:
-                raise InputError("give a `delay` or a `reflector`")
+            if not settings.model_dump(exclude_defaults=True):
+                raise InputError("give a `delay`, a `reflector`, `tags` or `srlgs`")
             neighbors = [link.neighbor for link in file.links or () if link.interface == name]
             if file.links is not None and not neighbors:
                 raise InputError("no entry of `links` has this interface")
@@ -113,7 +119,12 @@ def _read_interfaces(file: _AgentFile, document: Document) -> dict[str, _Interfa
 
 def read_agent_file(path: Path) -> AgentConfig:
     file, document = read_file(path, _AgentFile)
-    links = [ConfiguredLink(k.interface, k.neighbor, k.cost, k.area) for k in file.links or ()]
+    links = [
+        ConfiguredLink(
+            k.interface, k.neighbor, k.cost, k.area, frozenset(k.tags), frozenset(k.srlgs)
+        )
+        for k in file.links or ()
+    ]
     if file.links is not None and file.ospf_socket:
         raise document.error(("links",), "give either `links` or `ospf_socket`")
     if file.links is None and file.locator_area is not None:
@@ -148,4 +159,6 @@ def read_agent_file(path: Path) -> AgentConfig:
         compress=file.compress,
         configured_delays_us={name: i.delay for name, i in interfaces if i.delay is not None},
         reflectors={name: i.reflector for name, i in interfaces if i.reflector},
+        tags={name: frozenset(i.tags) for name, i in interfaces if i.tags},
+        srlgs={name: frozenset(i.srlgs) for name, i in interfaces if i.srlgs},
     )

@@ -74,7 +74,10 @@ class LinkTable:
                 gateways=sorted(self._gateways[link.interface, link.gateway]),
                 mtu=status.mtu if (status := self._statuses[link.interface]) else 0,
                 configured_delay_us=self._config.configured_delays_us.get(link.interface),
+                tags=tags,
+                srlgs=srlgs,
             )
             for link in state.links
+            for tags, srlgs in [self._config.link_groups(link.interface, link.remote_id)]
         ]
         return pb.IgpRouter(router_id=state.router_id, drained=state.drained, links=links)

@@ -86,6 +86,8 @@ def follow_a_link(path):
         links=(ConfiguredLink("plain", "fd01:1::2", 3), ConfiguredLink("strict", "fd01:2::2", 4)),
         configured_delays_us={"strict": 10_000},
         reflectors={"plain": "fd01:1::2"},
+        tags={"plain": frozenset({"leased"})},
+        srlgs={"strict": frozenset({"duct"})},
     )
     controller = ScriptedController(path)
     with patch("pace6.srv6.agent.Router") as stand_in:
@@ -101,6 +103,7 @@ def follow_a_link(path):
         ("fd01:2::1", "fd01:2::2", 4, 1400),
     ]
     assert [k.HasField("configured_delay_us") for k in first.igp.links] == [False, True]
+    assert [(k.tags, k.srlgs) for k in first.igp.links] == [(["leased"], []), ([], ["duct"])]
     (link,) = first.adjacencies
     assert (link.remote_id, link.loss, link.reflector_is_silent) == ("fd01:1::2", 0, False)
     assert 0 < link.delay_us <= link.typical_us <= link.high_us

@@ -28,10 +28,26 @@ def test_an_interface_takes_a_delay_a_reflector_or_both(read):
     assert (read("").configured_delays_us, read("").reflectors) == ({}, {})
 
 
+def test_a_link_has_its_own_tags_and_srlgs_and_those_of_its_interface(read):
+    config = read(
+        "links:\n"
+        '  - {interface: eth1, neighbor: "fd01::2", cost: 1, tags: [sea], srlgs: [7]}\n'
+        '  - {interface: eth1, neighbor: "fd01::3", cost: 1}\n'
+        "interfaces: {eth1: {tags: [leased], srlgs: [duct]}}\n"
+    )
+    assert config.link_groups("eth1", "fd01::2") == (["leased", "sea"], ["7", "duct"])
+    assert config.link_groups("eth1", "fd01::3") == (["leased"], ["duct"])
+    assert config.link_groups("eth2", "fd02::2") == ([], [])
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("interfaces: {eth1: {}}", "give a `delay` or a `reflector`"),
+        ("interfaces: {eth1: {}}", "give a `delay`, a `reflector`, `tags` or `srlgs`"),
+        ("interfaces: {eth1: {tags: []}}", "give a `delay`"),
+        ("interfaces: {eth1: {tags: ['']}}", "a name must have 1 to"),
+        ("interfaces: {eth1: {srlgs: duct}}", "list"),
+        (f"interfaces: {{eth1: {{srlgs: {list(range(33))}}}}}", "32"),
         ("interfaces: {eth1: 10ms}", "expected keys with values"),
         ("interfaces: {eth1: {delay: 10}}", "not a duration with a unit"),
         ("interfaces: {a/b: {delay: 1ms}}", "not the name of an interface"),
