@@ -1,15 +1,16 @@
 """Keeping a policy off links that the IGP still uses. No I/O.
 
-Some links must be avoided: those that nobody measures now, and those of a segment list that has
-just failed its probes. Others are avoided where there is an alternative: lossy ones, and those too
-small for the policy's packets. An avoided link keeps its cost and loses its delay, so every node
-segment with an ECMP branch over it drops out of the search.
+Some links must be avoided: those that the policy's constraints or a drain forbid, those that nobody
+measures now, and those of a segment list that has just failed its probes. Others are avoided where
+there is an alternative: lossy ones, and those too small for the policy's packets. An avoided link
+keeps its cost and loses its delay, so every node segment with an ECMP branch over it drops out of
+the search.
 """
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pace6.policy import Policy
+from pace6.policy import Avoid, Policy
 
 from .candidate_path import CandidatePath, PathSelector
 from .lsdb import LinkIds
@@ -53,9 +54,11 @@ def overhead_bytes(policy: Policy, candidate: CandidatePath) -> int:
 class Avoidance:
     """For one selector's link state. A network with no flawed link costs it nothing."""
 
-    def __init__(self, selector: PathSelector) -> None:
+    def __init__(self, selector: PathSelector, drained: frozenset[str] = frozenset()) -> None:
+        """`drained` are the routers that an operator has taken out of service."""
         self._selector, state = selector, selector.link_state
-        self._link_state = state
+        self._link_state, self._drained = state, drained
+        self._forbidden: dict[tuple[Avoid, frozenset[str]], dict[int, str]] = {}
         self._losses: dict[int, float] = {}
         self._mtus: dict[int, int] = {}
         self._unmeasured: dict[int, set[str]] = {}
@@ -83,22 +86,73 @@ class Avoidance:
         """`best` is the best list over all links. Returns the best that avoids what it should."""
         if best is None:
             return None
-        ends = {policy.head_end, policy.endpoint}
-        unmeasured = frozenset(
-            link
-            for link, silent in self._unmeasured.items()
-            if not (takes_unmeasured or silent <= ends)
-        )
+        closed = self._closed(policy, takes_unmeasured)
         for kept_out in (suspects, [suspect for suspect in suspects if not suspect.is_usable]):
             failed = {suspect.links for suspect in kept_out}
             for avoided in self._ways_around(kept_out):
-                found = (self._least_flawed(policy, best, unmeasured | links) for links in avoided)
+                found = (self._least_flawed(policy, best, closed | links) for links in avoided)
                 others = [c for c in found if c and not (failed and self.ids_of(c) in failed)]
                 if others:
                     return min(others, key=lambda other: (other.flaws, other.rank(policy)))
             if not any(suspect.is_usable for suspect in suspects):
                 break
         return None
+
+    def ways_for_pairs(
+        self,
+        policy: Policy,
+        example: CandidatePath,
+        suspects: Sequence[Suspect],
+        takes_unmeasured: bool,
+    ) -> Iterator[Links]:
+        """What to keep a pair off, the most first. `example` shows how long its headers may be."""
+        closed = self._closed(policy, takes_unmeasured)
+        needed = policy.mtu + overhead_bytes(policy, example)
+        flawed = self._lossy(policy)
+        if self._least_mtu and self._least_mtu < needed:
+            flawed |= {link for link, mtu in self._mtus.items() if mtu < needed}
+        ways = [closed | links for avoided in self._ways_around(suspects) for links in avoided]
+        return iter(dict.fromkeys([*(links | flawed for links in ways), *ways]))
+
+    def forbidden(self, policy: Policy) -> dict[int, str]:
+        """The links that its constraints or a drain rule out, each with the reason in words."""
+        avoid, state = policy.avoid, self._link_state
+        if not (avoid or self._drained):
+            return {}
+        drained = self._drained - {policy.head_end, policy.endpoint}
+        if (found := self._forbidden.get((avoid, drained))) is None:
+            found = {}
+            for link, tags in state.topology.tags.items() if avoid.tags else ():
+                if avoided := tags.intersection(avoid.tags):
+                    found[link] = f"a link with the avoided tag {min(avoided)}"
+            for first, second in avoid.links:
+                between = set(state.links_at(first)).intersection(state.links_at(second))
+                found |= dict.fromkeys(between, f"the avoided link {first}–{second}")
+            for routers, how in ((avoid.routers, "avoided"), (sorted(drained), "drained")):
+                for router in routers:
+                    found |= dict.fromkeys(state.links_at(router), f"the {how} router {router}")
+            self._forbidden[avoid, drained] = found
+        return found
+
+    def trespass(self, policy: Policy, candidate: CandidatePath) -> str:
+        """Something forbidden that the list crosses, in words."""
+        if not (forbidden := self.forbidden(policy)):
+            return ""
+        crossed = forbidden.keys() & self._selector.links_of(candidate)
+        return forbidden[min(crossed)] if crossed else ""
+
+    def harm(self, policy: Policy, candidate: CandidatePath) -> str:
+        """Why a list that was chosen earlier may no longer carry the policy, in words."""
+        if not candidate.is_within_bounds(policy):
+            return candidate.harm
+        if not self._selector.has_same_sids(policy, candidate):
+            return "has a router with other SIDs"
+        if trespass := self.trespass(policy, candidate):
+            return f"crosses {trespass}"
+        return "is not forwarded as predicted" if self._selector.departure(candidate) else ""
+
+    def has_failed(self, candidate: CandidatePath, suspects: Sequence[Suspect]) -> bool:
+        return bool(suspects) and self.ids_of(candidate) in {s.links for s in suspects}
 
     def assess(self, policy: Policy, candidate: CandidatePath) -> CandidatePath:
         """With its `mtu` and `is_lossy` as they are in this link state."""
@@ -139,6 +193,12 @@ class Avoidance:
         return frozenset(
             map(self._link_state.link_ids.__getitem__, self._selector.links_of(candidate))
         )
+
+    def _closed(self, policy: Policy, takes_unmeasured: bool) -> Links:
+        ends = {policy.head_end, policy.endpoint}
+        unmeasured = () if takes_unmeasured else self._unmeasured.items()
+        silent_links = (link for link, silent in unmeasured if not silent <= ends)
+        return frozenset(self.forbidden(policy)).union(silent_links)
 
     def _ways_around(self, suspects: Sequence[Suspect]) -> Iterator[list[Links]]:
         """The probes do not tell which link failed, so first comes a list that shares none."""

@@ -1,6 +1,6 @@
 """A policy's candidate path (RFC 9256): its segment list and SIDs, in one link state. No I/O."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -22,6 +22,23 @@ Weights = tuple[int, int]
 """A delay and a cost."""
 
 
+class SharedRisks(NamedTuple):
+    """What both lists of a pair cross, by name."""
+
+    links: tuple[str, ...] = ()
+    routers: tuple[str, ...] = ()
+    srlgs: tuple[str, ...] = ()
+
+
+class Protection(NamedTuple):
+    """What the head-end switches to when the first list fails."""
+
+    standby: "CandidatePath | None" = None
+    shared: SharedRisks = SharedRisks()
+    caveat: str = ""
+    """Why one failure might silence the probes of both lists."""
+
+
 class CandidatePath(NamedTuple):
     """A segment list as the routers know it. An adjacency's `link` holds only in one link state."""
 
@@ -38,6 +55,42 @@ class CandidatePath(NamedTuple):
     is_lossy: bool = False
     """One of its links loses more than the policy accepts."""
     crosses_drain: bool = False
+    trespass: str = ""
+    """Of a pinned list: what it crosses though the policy must avoid it."""
+    protection: Protection | None = None
+    """Of the first list of a policy whose agents can protect it."""
+    return_sids: tuple[str, ...] = ()
+    """Of a protected policy's lists: the way of the replies to their liveness probes."""
+    return_delay_us: int = 0
+
+    @property
+    def standby(self) -> "CandidatePath | None":
+        return self.protection.standby if self.protection else None
+
+    @property
+    def lists(self) -> "tuple[CandidatePath, ...]":
+        """Itself, and its standby."""
+        return (self, standby) if (standby := self.standby) else (self,)
+
+    @property
+    def alone(self) -> Self:
+        return self._replace(protection=None) if self.protection else self
+
+    def with_standby(self, standby: "CandidatePath | None") -> Self:
+        protection = self.protection if self.protection and standby else Protection()
+        return self._replace(protection=protection._replace(standby=standby))
+
+    @property
+    def weakness(self) -> tuple[int, ...]:
+        """Of its protection. Shared links count first, as they fail most often."""
+        if not (self.protection and (standby := self.protection.standby)):
+            return (1,) if self.protection else ()
+        links, routers, srlgs = map(len, self.protection.shared)
+        return 0, links, routers + srlgs, standby.flaws
+
+    @property
+    def has_weak_protection(self) -> bool:
+        return any(self.weakness)
 
     @property
     def flaws(self) -> int:
@@ -54,6 +107,8 @@ class CandidatePath(NamedTuple):
         """What has become of a list that is no longer within its bounds."""
         if self.is_cut or self.delay_us is None:
             return "was cut" if self.is_cut else "crosses a link of unknown delay"
+        if self.trespass:
+            return f"crosses {self.trespass}"
         return "crosses a drained router" if self.crosses_drain else "broke a bound"
 
     @property
@@ -68,7 +123,7 @@ class CandidatePath(NamedTuple):
 
     def is_within_bounds(self, policy: Policy) -> bool:
         is_cheap_enough = policy.max_cost is None or self.path.cost <= policy.max_cost
-        is_open = not (self.is_cut or self.crosses_drain)
+        is_open = not (self.is_cut or self.crosses_drain or self.trespass)
         return is_open and is_cheap_enough and self.path.delay_us <= _bound_us(policy)
 
     def is_reduced(self, policy: Policy) -> bool:
@@ -81,6 +136,11 @@ class CandidatePath(NamedTuple):
             return self.size
         return self.path.cost if policy.minimize == "cost" else self.path.delay_us
 
+    def merit(self, policy: Policy) -> tuple[int, tuple[int, ...], int, int]:
+        """The lower the better. A pair counts with both its lists."""
+        ranks = [own.rank(policy) for own in self.lists]
+        return self.flaws, self.weakness, sum(ranks), ranks[0]
+
 
 class Route(NamedTuple):
     """What a head-end does with a prefix."""
@@ -90,6 +150,26 @@ class Route(NamedTuple):
     reduced: bool = False
     mtu: int = 0
     """Senders of larger packets get Packet Too Big. 0 for no such limit."""
+    protection: str = ""
+    """The name of the policy, if the head-end may move it to a standby."""
+
+
+class ProtectedList(NamedTuple):
+    """`ProtectedList` in agent.proto explains the fields."""
+
+    sids: tuple[str, ...]
+    ipv4_sids: tuple[str, ...]
+    reduced: bool
+    return_sids: tuple[str, ...]
+    return_delay_us: int
+
+
+def protected_lists(policy: Policy, candidate: CandidatePath | None) -> tuple[ProtectedList, ...]:
+    """The first list, and the standby if there is one. None for a policy without protection."""
+    return tuple(
+        ProtectedList(c.sids, c.ipv4_sids, c.is_reduced(policy), c.return_sids, c.return_delay_us)
+        for c in (candidate.lists if candidate and candidate.protection else ())
+    )
 
 
 def routes_of(policy: Policy, candidate: CandidatePath | None) -> Iterator[tuple[str, Route]]:
@@ -98,7 +178,8 @@ def routes_of(policy: Policy, candidate: CandidatePath | None) -> Iterator[tuple
             sids = candidate.sids if ":" in prefix else candidate.ipv4_sids
             # IPv6 senders go no lower.
             mtu = candidate.mtu and max(candidate.mtu, LEAST_MTU)
-            yield prefix, Route(sids, candidate.is_reduced(policy), mtu)
+            protection = policy.name if candidate.protection else ""
+            yield prefix, Route(sids, candidate.is_reduced(policy), mtu, protection)
         elif policy.fallback == "drop":
             yield prefix, Route(())
 
@@ -126,6 +207,8 @@ class PathSelector:
         self._distrusted = frozenset[tuple[str, str]]()
         self._engines: dict[frozenset[int], PathEngine] = {}
         self._links: dict[SegmentKey, frozenset[int]] = {}
+        if earlier and link_state.routes_like(earlier.link_state):
+            self._links = {key: links for key, links in earlier._links.items() if not key[2]}
 
     def knows(self, policy: Policy) -> bool:
         ends = map(self.link_state.routers.get, (policy.head_end, policy.endpoint))
@@ -148,12 +231,36 @@ class PathSelector:
             if not any(list(map(self.departure, filter(None, found)))):
                 return found
 
-    def whole_front(self, policy: Policy) -> tuple[list[CandidatePath], int]:
+    def choose_pair(
+        self, policy: Policy, avoided: frozenset[int]
+    ) -> tuple[CandidatePath, CandidatePath] | None:
+        (first,) = self.choose([policy], avoided)
+        standby = first and self.choose_standby(policy, first, avoided)
+        return (first, standby) if first and standby else None
+
+    def choose_standby(
+        self, policy: Policy, first: CandidatePath, avoided: frozenset[int]
+    ) -> CandidatePath | None:
+        topology, links = self.link_state.topology, self.links_of(first)
+        routers = {end for link in links for end in topology.links[link].ends}
+        routers -= {policy.head_end, policy.endpoint}
+        srlgs = {name for link in links for name in topology.srlgs.get(link, ())}
+        at_risk = {k for k, link in enumerate(topology.links) if not routers.isdisjoint(link.ends)}
+        at_risk |= {k for k, names in topology.srlgs.items() if not srlgs.isdisjoint(names)}
+        for kept_out in (links | at_risk, links):
+            if standby := self.choose([policy], avoided | kept_out)[0]:
+                return standby
+        return None
+
+    def whole_front(
+        self, policy: Policy, avoided: frozenset[int] = frozenset()
+    ) -> tuple[list[CandidatePath], int]:
         """With none of the policy's bounds, the best first, and the solution's error bound."""
         if not self.knows(policy):
             return [], 0
         while True:
-            solution = self._solve(self.engine, policy.head_end, MAX_MSD, UNKNOWN_DELAY_US - 1)
+            engine = self._engine_avoiding(avoided)
+            solution = self._solve(engine, policy.head_end, MAX_MSD, UNKNOWN_DELAY_US - 1)
             most_cost = self._most_cost(policy, None)
             front = solution.front(policy.endpoint, max_cost=most_cost, minimize=policy.minimize)
             found = list(filter(None, (self._encode(policy, path) for path in front)))
@@ -173,7 +280,10 @@ class PathSelector:
 
     def links_of(self, candidate: CandidatePath) -> frozenset[int]:
         """The position of every link that its packets may take."""
-        return frozenset().union(*map(self._links_of_segment, candidate.keys))
+        return self.links_of_segments(candidate.keys)
+
+    def links_of_segments(self, keys: Iterable[SegmentKey]) -> frozenset[int]:
+        return frozenset().union(*map(self._links_of_segment, keys))
 
     def up_to_each_waypoint(
         self, policy: Policy, candidate: CandidatePath
@@ -200,9 +310,13 @@ class PathSelector:
         return candidate.size <= self.most_sids(policy) and len(candidate.sids) <= self.msd(policy)
 
     def reweigh(self, candidates: Mapping[str, CandidatePath]) -> dict[str, CandidatePath]:
-        """Those whose weights differ in this link state. One that no longer arrives is cut."""
+        """Those whose weights, or whose standbys' weights, differ in this link state.
+
+        A list that no longer arrives is cut.
+        """
         routers = self.link_state.routers
-        keys = set[SegmentKey]().union(*(candidate.keys for candidate in candidates.values()))
+        standbys = {name: s for name, c in candidates.items() if c.protection and (s := c.standby)}
+        keys = set[SegmentKey]().union(*(c.keys for c in (*candidates.values(), *standbys.values())))
         nodes = [key for key in keys if not key[2] and key[0] in routers and key[1] in routers]
         found = weigh_node_segments(self.engine, [k[0] for k in nodes], [k[1] for k in nodes])
         weights = dict(zip(nodes, found, strict=True))
@@ -210,11 +324,17 @@ class PathSelector:
             if sid and (far_end := self.link_state.follow(source, sid)) and far_end[0] == target:
                 position = self.link_state.position(far_end[1].ids)
                 weights[source, target, sid] = self.link_state.weights(position, source)
-        return {
-            name: self._with_weights(candidate, now)
-            for name, candidate in candidates.items()
-            if (now := tuple(map(weights.get, candidate.keys))) != candidate.weights
-        }
+        changed, changed_standbys = (
+            {
+                name: self._with_weights(candidate, now)
+                for name, candidate in lists.items()
+                if (now := tuple(map(weights.get, candidate.keys))) != candidate.weights
+            }
+            for lists in (candidates, standbys)
+        )
+        for name, standby in changed_standbys.items():
+            changed[name] = changed.get(name, candidates[name]).with_standby(standby)
+        return changed
 
     def has_same_sids(self, policy: Policy, candidate: CandidatePath) -> bool:
         """Whether its SIDs still mean its segments, which a router's new locator would end."""

@@ -14,20 +14,22 @@ from itertools import islice
 from math import inf
 from typing import NamedTuple, TypeVar
 
+from pace6.checks import switch_text
 from pace6.errors import ControllerError, InputError, quoted
 from pace6.policy import Policy
 from pace6.units import format_delay
 
-from .candidate_path import CandidatePath, routes_of
+from .candidate_path import CandidatePath, protected_lists, routes_of
 from .config import Settings
 from .events import Events
 from .forwarding_check import KernelTable
 from .igp_graph import DatabaseRouter, IgpGraph
+from .liveness import ProtectionState, ProtectionStates
 from .lsdb import LinkState, Lsdb, RouterRecord
 from .paths.engine import load_kernels
 from .planner import Finding, Outcome, Planner
 from .southbound.messages import Report
-from .southbound.sessions import Sessions
+from .southbound.sessions import ProtectionRequest, Protections, Sessions
 from .store import Store
 
 # After a restart, agents have this long to say what changed meanwhile, before any route does.
@@ -57,6 +59,15 @@ class PolicyState(NamedTuple):
     state: str
     detail: str
     candidate: CandidatePath | None
+    """The list that carries the traffic, which may be the standby."""
+
+
+class DrainEffect(NamedTuple):
+    """Names of policies. `DrainResult` in the API explains them."""
+
+    moved: list[str]
+    infeasible: list[str]
+    remaining: list[str]
 
 
 class Move(NamedTuple):
@@ -77,6 +88,9 @@ class ClosedLoop:
         """Only for `on_planner_thread`."""
         self.policies: dict[str, Policy] = {}
         self.pins: dict[str, CandidatePath | None] = stored.pins
+        self.drained = stored.drained
+        """The routers that an operator has taken out of service."""
+        self.protections = ProtectionStates()
         self.outcomes: dict[str, Outcome] = {}
         """For each policy that has been decided as it now stands."""
         self.moves: dict[str, deque[Move]] = {}
@@ -97,6 +111,7 @@ class ClosedLoop:
         self._unchecked: tuple[float, float] | None = None
         self._names_at: defaultdict[str, set[str]] = defaultdict(set)
         self._unplanned: dict[str, Policy | None] = {}
+        self._planned_drains = frozenset[str]()
         self._unsynced: set[str] = set()
         self._unsaved: set[str] = set()
         # Link states given to the planner, and how many of them it has done with.
@@ -146,6 +161,18 @@ class ClosedLoop:
             self._take_routers_without_agents()
         if self._is_check_due():
             self._news.set()
+        for name, state in self.protections.lasting_failures(self._reports):
+            self._replace_failed_list(name, state)
+
+    def take_protections(self, head_end: str, states: Mapping[str, ProtectionState]) -> None:
+        names = self._names_at.get(head_end, ())
+        own = {n: state for n, state in states.items() if n in names and self.policies[n].protect}
+        switches = self.protections.update(own, self._reports)
+        for name, switch in switches:
+            detail = f"{switch_text(switch.to_standby, switch.cause)}, by {' '.join(switch.sids)}"
+            self.events.publish("switched", name, detail)
+        for name in dict(switches):
+            self._follow_up(self.policies[name])
 
     def take_database(self, source: str, routers: list[DatabaseRouter]) -> None:
         self._graph.take_database(source, routers)
@@ -199,6 +226,27 @@ class ClosedLoop:
             self.events.publish("policy_unpinned", name, "")
         self._take({name: self.policies[name] for name in names})
 
+    async def set_drained(self, routers: frozenset[str]) -> None:
+        """Store these in place of the drained routers, and then act on them."""
+        await self._write(lambda: self._store.write_drains(routers))
+        before, self.drained = self.drained, routers
+        for name in sorted(before ^ routers):
+            self.events.publish("router_drained" if name in routers else "router_undrained", name, "")
+        self._news.set()
+
+    async def drain_effect(self, before: Mapping[str, Outcome], seconds: float) -> DrainEffect:
+        """Once the planner has acted on the drains. Head-ends get so long to answer."""
+        await _until(lambda: self._planned_drains == self.drained)
+        wanted, drained = self._version, self.drained
+        await _until(lambda: self._reviewed_version >= wanted)
+        await self.wait_for_routes(self._names_at, seconds)
+        effect = DrainEffect([], [], await self.on_planner_thread(lambda: self.planner.reaching(drained)))
+        for name in sorted(before.keys() & self.outcomes.keys()):
+            old, new = before[name].candidate, self.outcomes[name].candidate
+            if _sids_of(old) != _sids_of(new):
+                (effect.moved if new else effect.infeasible).append(name)
+        return effect
+
     async def wait_for_routes(self, head_ends: Iterable[str], seconds: float = inf) -> None:
         """Until each has been settled, or for at most so long."""
         waiting = set(head_ends)
@@ -211,7 +259,7 @@ class ClosedLoop:
 
     async def catch_up(self) -> None:
         """Until every report and change so far has been acted on. Hold times are not awaited."""
-        wanted = self._version + self._has_new_link_state()
+        wanted = self._version + self._has_new_link_state() + (self.drained != self._planned_drains)
         await _until(lambda: self._reviewed_version >= wanted)
         unchecked = self._unchecked
         await _until(
@@ -232,15 +280,25 @@ class ClosedLoop:
         """Its policies are decided, and its agent has answered or is not expected to."""
         if head_end in self._unsynced:
             return False
-        return self.agents.is_stale(head_end) or self.agents[head_end].is_answered
+        if self.agents.is_stale(head_end):
+            return True
+        return (session := self.agents[head_end]).is_answered and session.knows_active_lists
 
     def state_of(self, policy: Policy) -> PolicyState:
         outcome = self.outcomes.get(policy.name)
-        candidate = outcome and outcome.candidate
+        candidate = self.active_list(policy.name)
         state, detail = self._route_fault(policy, outcome) or self._state_of(policy, candidate)
         if self._state_since.get(policy.name, ("",))[0] != state and policy.name in self.policies:
             self._state_since[policy.name] = state, time.time_ns()
         return PolicyState(state, detail, candidate)
+
+    def active_list(self, name: str) -> CandidatePath | None:
+        """The one that carries the policy's traffic, as the head-end last said."""
+        first = outcome.candidate if (outcome := self.outcomes.get(name)) else None
+        if first and first.standby and self.protections[name].active == first.standby.sids:
+            # The routes have one MTU for both lists.
+            return first.standby._replace(mtu=first.mtu)
+        return first
 
     def state_since_ns(self, name: str) -> int | None:
         """When `state_of` first gave its present answer. The timers ask it for each policy."""
@@ -285,6 +343,9 @@ class ClosedLoop:
             return "stale", f"the latest reports cannot be used: {self.problem}"
         if not candidate:
             cause, moves = "no list is within the bounds", self.moves.get(policy.name)
+            limits = ["its constraints"] * bool(policy.avoid) + ["the drains"] * bool(self.drained)
+            if limits:
+                cause = f"no list that keeps to {' and '.join(limits)} is within the bounds"
             if policy.name in self.pins:
                 cause = "it was pinned with no list"
             elif moves and moves[-1].cause.startswith("its probes"):
@@ -296,6 +357,14 @@ class ClosedLoop:
         if candidate.mtu:
             return "installed", f"no list has room for more than {candidate.mtu:,} bytes a packet"
         return "installed", "every list within the bounds has a lossy link" * candidate.is_lossy
+
+    def _replace_failed_list(self, name: str, state: ProtectionState) -> None:
+        outcome = self.outcomes.get(name)
+        lists = outcome.candidate.lists if outcome and outcome.candidate else ()
+        for role, own in zip(("list", "standby"), lists, strict=False):
+            if own.sids == state.failed:
+                fault = f"the head-end finds its {role} {state.liveness(own.sids)}"
+                self.take_finding(Finding(self.policies[name], own, fault, is_usable=False))
 
     def _take_record(self, record: RouterRecord) -> None:
         for change in self.lsdb.update(record):
@@ -358,6 +427,8 @@ class ClosedLoop:
             if old := self.policies.pop(name, None):
                 self._names_at[old.head_end].discard(name)
                 self._unsynced.add(old.head_end)
+                if not (policy and policy.protect and policy.head_end == old.head_end):
+                    self.protections.forget(name)
             self.outcomes.pop(name, None)
             self._state_since.pop(name, None)
             if not policy:
@@ -386,6 +457,10 @@ class ClosedLoop:
         if is_overdue or (records is None and self._is_check_due()):
             tables, self._unchecked = self.tables.copy(), None
             self._version += 1
+        drained = self.drained if self.drained != self._planned_drains else None
+        if drained is not None:
+            self._planned_drains = drained
+            self._version += 1
         findings, self._findings = self._findings, []
         restored = {policy.name for policy in self._restored if changes.get(policy.name) is policy}
         self._restored = []
@@ -395,6 +470,8 @@ class ClosedLoop:
             outcomes = planner.set_policies(changes, pins, restored)
             if records is not None:
                 outcomes += self._set_link_state(LinkState(records, self.link_state))
+            if drained is not None:
+                outcomes += planner.set_drained(drained)
             if tables is not None:
                 outcomes += planner.check_forwarding(tables)
             for finding in findings:
@@ -427,21 +504,33 @@ class ClosedLoop:
 
     def _record(self, outcomes: Iterable[Outcome]) -> None:
         for outcome in outcomes:
-            policy, candidate, cause = outcome
+            policy, candidate, cause, _ = outcome
             # The policy may have changed while the planner worked.
             if self.policies.get(policy.name) is policy and policy.name not in self._unplanned:
-                self.outcomes[policy.name] = outcome
+                before, self.outcomes[policy.name] = self.outcomes.get(policy.name), outcome
                 if cause:
                     self._unsynced.add(policy.head_end)
                     move = Move(time.time_ns(), cause, _describe(policy, candidate))
                     self.moves.setdefault(policy.name, deque(maxlen=_KEPT_MOVES)).append(move)
                     self.events.publish("path_changed", policy.name, f"{cause}: {move.result}")
-                    if candidate and self.settings.probe_seconds and self._has_room_to_probe():
-                        self.to_probe.put_nowait((policy, None))
+                    if candidate:
+                        self._follow_up(policy)
+                if policy.protect:
+                    self._record_standby(outcome, before.candidate if before else None)
 
-    def _has_room_to_probe(self) -> bool:
-        """Trials must not wait long behind a mass of moves, which routine checks reach anyway."""
-        return self.to_probe.qsize() < _MOST_FOLLOW_UPS
+    def _record_standby(self, outcome: Outcome, before: CandidatePath | None) -> None:
+        policy, candidate, cause, standby_cause = outcome
+        if protected_lists(policy, candidate) != protected_lists(policy, before):
+            self._unsynced.add(policy.head_end)
+        if candidate and _sids_of(candidate)[1:] != _sids_of(before)[1:]:
+            result = _describe(policy, candidate.standby) if candidate.standby else "there is none"
+            detail = ": ".join(filter(None, (standby_cause or cause, result)))
+            self.events.publish("standby_changed", policy.name, detail)
+
+    def _follow_up(self, policy: Policy) -> None:
+        # Trials must not wait long behind a mass of moves, which routine checks reach anyway.
+        if self.settings.probe_seconds and self.to_probe.qsize() < _MOST_FOLLOW_UPS:
+            self.to_probe.put_nowait((policy, None))
 
     def _send_routes(self) -> None:
         """A head-end gets its whole set, so it waits until each of its policies is decided."""
@@ -453,7 +542,19 @@ class ClosedLoop:
                     self._names_at.pop(head_end, None)
                 if session := self.agents.get(head_end):
                     routes = (r for name in names for r in routes_of(*self.outcomes[name][:2]))
-                    session.send_routes(dict(routes))
+                    session.send_routes(dict(routes), self._protections_of(names))
+
+    def _protections_of(self, names: Iterable[str]) -> Protections:
+        found = {}
+        for name in sorted(name for name in names if self.policies[name].protect):
+            policy, candidate, *_ = self.outcomes[name]
+            if lists := protected_lists(policy, candidate):
+                endpoint = self.lsdb.records[policy.endpoint].sids
+                assert endpoint, "a list ends at a router with SIDs"
+                found[name] = ProtectionRequest(
+                    endpoint.address, policy.max_delay_us, policy.liveness_interval_us, lists
+                )
+        return found
 
     async def _save_routers(self) -> None:
         if names := self._unsaved | self.lsdb.changed:
@@ -474,6 +575,10 @@ def _describe(policy: Policy, candidate: CandidatePath | None) -> str:
         return f"no feasible list, so the fallback is {policy.fallback}"
     weights = f"{format_delay(candidate.path.delay_us)} at cost {candidate.path.cost}"
     return f"{weights}, by {' '.join(candidate.sids)}"
+
+
+def _sids_of(candidate: CandidatePath | None) -> list[tuple[str, ...]]:
+    return [own.sids for own in candidate.lists] if candidate else []
 
 
 async def _until(condition: Callable[[], bool], seconds: float = inf) -> None:

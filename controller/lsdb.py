@@ -164,6 +164,9 @@ _Claim = tuple[RouterRecord, Adjacency]
 class _TwoWayLink(NamedTuple):
     link: Link
     adjacencies: dict[str, Adjacency]
+    tags: frozenset[str]
+    """All that either end gives it, like the SRLGs."""
+    srlgs: frozenset[str]
 
 
 class LinkState:
@@ -193,7 +196,13 @@ class LinkState:
         self.adjacencies = [entry.adjacencies for entry in self._links.values()]
         """For each link of `topology`, its two directions by the router that they leave."""
         links = tuple(entry.link for entry in self._links.values())
-        self.topology = Topology(tuple(self.routers), links)
+        tags, srlgs = {}, {}
+        for position, entry in enumerate(self._links.values()):
+            if entry.tags:
+                tags[position] = entry.tags
+            if entry.srlgs:
+                srlgs[position] = entry.srlgs
+        self.topology = Topology(tuple(self.routers), links, tags=tags, srlgs=srlgs)
 
     @property
     def locator_areas(self) -> list[int]:
@@ -243,6 +252,12 @@ class LinkState:
     def _positions(self) -> dict[LinkIds, int]:
         return {ids: position for position, ids in enumerate(self._links)}
 
+    def links_at(self, router: str) -> list[int]:
+        """The positions of its links that count. A router that is not known has none."""
+        record = self.routers.get(router)
+        own = (a.ids for a in (record.adjacencies if record else ()))
+        return [self.position(ids) for ids in own if self.neighbor(router, ids)]
+
     def neighbor(self, router: str, ids: LinkIds) -> str | None:
         """Who is at the far end of this router's link, if the link counts."""
         entry = self._links.get(_link_key(ids))
@@ -287,14 +302,12 @@ class LinkState:
         delays = _graph_delay_us(out), _graph_delay_us(home)
         costs = _graph_cost(out, second), _graph_cost(home, first)
         link = Link((first.name, second.name), delays, costs, out.area)
-        return _TwoWayLink(link, {first.name: out, second.name: home})
+        tags, srlgs = frozenset(out.tags + home.tags), frozenset(out.srlgs + home.srlgs)
+        return _TwoWayLink(link, {first.name: out, second.name: home}, tags, srlgs)
 
 
 def _completed(own: Adjacency, back: Adjacency) -> Adjacency:
-    """With the tags and SRLGs of both ends, and the other's delay if no agent measures this one."""
-    if (own.tags, own.srlgs) != (back.tags, back.srlgs):
-        tags, srlgs = {*own.tags, *back.tags}, {*own.srlgs, *back.srlgs}
-        own = own._replace(tags=tuple(sorted(tags)), srlgs=tuple(sorted(srlgs)))
+    """No agent measures from this end, so the other end's figure stands for both directions."""
     if own.interface or not back.interface:
         return own
     return own._replace(delay_us=back.delay_us, least_us=back.least_us)

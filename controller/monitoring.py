@@ -29,6 +29,8 @@ class TimedCheck(NamedTuple):
     policy: Policy
     check: Check
     time_ns: int
+    switch_count: int = 0
+    """The head-end's, when the probes were asked for."""
 
 
 def finding_of(policy: Policy, candidate: CandidatePath, check: Check) -> Finding:
@@ -67,6 +69,16 @@ class Verifier:
         """Of this very policy, and never of an earlier one of its name."""
         found = self._latest.get(policy.name)
         return found if found and found.policy is policy else None
+
+    def current(self, policy: Policy) -> TimedCheck | None:
+        """The latest check, if it still speaks of the policy's traffic."""
+        if not (found := self.latest(policy)):
+            return None
+        active = self._loop.active_list(policy.name)
+        if tuple(found.check.sids) != (active.sids if active else ()):
+            return None
+        is_outdated = found.check.verdict is Verdict.MET and self._doubt(policy, found.check, found.switch_count)
+        return None if is_outdated else found
 
     async def run(self, interval: float) -> None:
         """With no interval nothing is probed unasked, and so no verdict moves a policy."""
@@ -154,15 +166,11 @@ class Verifier:
     async def _check(self, policy: Policy, probes: int) -> TimedCheck:
         state, detail, candidate = self._loop.state_of(policy)
         obstacle = self._loop.obstacle_to_probes(policy)
+        switch_count = self._loop.protections[policy.name].switch_count
         if candidate and not obstacle:
             check = await self._probe(policy, candidate, probes)
-            # The traffic's route may have changed while the probes waited or flew.
-            now = self._loop.state_of(policy).candidate
-            if check.verdict is Verdict.MET and (not now or now.sids != candidate.sids):
-                check.verdict, check.detail = (
-                    Verdict.UNKNOWN,
-                    "the policy moved while it was probed",
-                )
+            if check.verdict is Verdict.MET and (doubt := self._doubt(policy, check, switch_count)):
+                check.verdict, check.detail = Verdict.UNKNOWN, doubt
             self._act_on(policy, candidate, check)
         else:
             check = _unprobed(policy, candidate)
@@ -170,10 +178,20 @@ class Verifier:
                 check.verdict = Verdict.INFEASIBLE
             else:
                 check.detail = obstacle or detail or "its route is not yet installed"
-        timed = TimedCheck(policy, check, time.time_ns())
+        timed = TimedCheck(policy, check, time.time_ns(), switch_count)
         if self._loop.policies.get(policy.name) is policy:
             self._record(timed)
         return timed
+
+    def _doubt(self, policy: Policy, check: Check, switch_count: int) -> str:
+        """Why good probes no longer prove that the traffic is within its bound."""
+        active, state = self._loop.active_list(policy.name), self._loop.protections[policy.name]
+        # The traffic's route may have changed while the probes waited or flew.
+        if not active or active.sids != tuple(check.sids) or state.switch_count != switch_count:
+            return "the policy moved while it was probed"
+        if state.has_failed(active.sids):
+            return f"the head-end's liveness probes find the list {state.liveness(active.sids)}"
+        return ""
 
     async def _probe(self, policy: Policy, candidate: CandidatePath, probes: int) -> Check:
         check = _unprobed(policy, candidate)

@@ -4,10 +4,13 @@ No I/O and no clock, so a test can replay any history. A segment list that break
 fails its probes is replaced first. Policies with no list come next. All others are reviewed last,
 and move only to a list that has been better for the whole hold time, and has passed a trial by
 probes. A pinned list is weighed, but never replaced.
+
+A protected policy that loses one of its two lists keeps the other, which needs no search, and then
+gets a new standby along with the policies that have no list.
 """
 
 from collections import defaultdict
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,6 +21,7 @@ from .candidate_path import CandidatePath, PathSelector
 from .forwarding_check import ForwardingCheck, KernelTable
 from .lsdb import LinkState
 from .paths.engine import thread_pool
+from .protection import PairSelector
 
 # Head-ends searched in one step, for each thread. News waits for the step to end, so steps that
 # are not urgent are short.
@@ -32,7 +36,8 @@ class Outcome(NamedTuple):
     policy: Policy
     candidate: CandidatePath | None
     cause: str
-    """Why the route is new. Empty if only the list's weights have changed."""
+    """Why the route is new. Empty if only the list's weights or its standby have changed."""
+    standby_cause: str = ""
 
 
 class Finding(NamedTuple):
@@ -49,7 +54,8 @@ class Finding(NamedTuple):
 class Planner:
     def __init__(self, hold_seconds: float, holds_trials: bool = False) -> None:
         self.selector = PathSelector(LinkState(()))
-        self.avoidance = Avoidance(self.selector)
+        self._drained = frozenset[str]()
+        self._follow_selector()
         self.candidates: dict[str, CandidatePath | None] = {}
         """Of the policies that are not pinned."""
         self.trials: list[tuple[Policy, CandidatePath]] = []
@@ -62,7 +68,7 @@ class Planner:
         self._names_at: defaultdict[str, dict[str, None]] = defaultdict(dict)
         # For each head-end, the policies that must get a list now, each with the cause.
         self._urgent: defaultdict[str, dict[str, str]] = defaultdict(dict)
-        # Head-ends in the order that they are due: those with a policy that has no list, and all
+        # Head-ends in the order that they are due: those with a policy that lacks a list, and all
         # that await a review, each with the last version of the network that it has seen.
         self._without_list: dict[str, None] = {}
         self._to_review: dict[str, int] = {}
@@ -76,7 +82,7 @@ class Planner:
 
     @property
     def reviewed_version(self) -> int:
-        """How many calls of `set_link_state` and `check_forwarding` all policies have seen."""
+        """How many link states, forwarding checks and sets of drains all policies have seen."""
         return 0 if self._urgent else min(self._to_review.values(), default=self._version)
 
     def suspects(self, name: str, now: float) -> list[Suspect]:
@@ -104,12 +110,34 @@ class Planner:
                     self._urgent[policy.head_end][name] = _RESTORED if name in restored else cause
         return self._weigh_pins(pins)
 
+    def set_drained(self, routers: frozenset[str]) -> list[Outcome]:
+        """Keep all policies off these routers, and off no others."""
+        self._version += 1
+        is_stricter, self._drained = not routers <= self._drained, routers
+        self._follow_selector()
+        for name, candidate in self.candidates.items() if is_stricter else ():
+            policy = self._policies[name]
+            if candidate and (breach := self._breach(policy, candidate)):
+                self._urgent[policy.head_end].setdefault(name, breach)
+        self._review_all()
+        return self._weigh_pins(self._pins)
+
+    def reaching(self, routers: Container[str]) -> list[str]:
+        """The policies with a list that starts, ends or passes at one of these routers."""
+        state = self.selector.link_state
+        links = {link for name in state.routers if name in routers for link in state.links_at(name)}
+        return sorted(
+            name
+            for name, candidate in (self.candidates | self._pins).items()
+            if candidate and any(links & self.selector.links_of(own) for own in candidate.lists)
+        )
+
     def set_link_state(self, link_state: LinkState) -> list[Outcome]:
         """Returns the lists that stay, with new weights."""
         self._version += 1
         before = self.selector.link_state
         self.selector = PathSelector(link_state, self.selector)
-        self.avoidance = Avoidance(self.selector)
+        self._follow_selector()
         renumbered = {
             name
             for name, record in before.routers.items()
@@ -126,18 +154,20 @@ class Planner:
             head_end = self._policies[name].head_end
             if candidate is None:
                 self._without_list[head_end] = None
-            elif renumbered and not renumbered.isdisjoint(candidate.routers):
+                continue
+            if renumbered and any(renumbered.intersection(c.routers) for c in candidate.lists):
                 self._urgent[head_end][name] = "a router on its list has other SIDs"
-            elif name not in self._urgent.get(head_end, ()):
+            # One list of a pair may stay, so its weights must be known.
+            if candidate.protection or name not in self._urgent.get(head_end, ()):
                 held[name] = candidate
         outcomes = self._weigh_pins(self._pins)
         for name, candidate in self.selector.reweigh(held).items():
             policy = self._policies[name]
-            if candidate.is_within_bounds(policy):
-                self.candidates[name] = candidate
+            self.candidates[name] = candidate
+            if breach := self._breach(policy, candidate):
+                self._urgent[policy.head_end].setdefault(name, breach)
+            elif name not in self._urgent.get(policy.head_end, ()):
                 outcomes.append(Outcome(policy, candidate, ""))
-            else:
-                self._urgent[policy.head_end][name] = f"its list {candidate.harm}"
         self._review_all()
         return outcomes
 
@@ -155,7 +185,7 @@ class Planner:
         if self._policies.get(name) is not policy or name in self._pins:
             return
         current = self.candidates.get(name)
-        is_installed = current is not None and current.sids == candidate.sids
+        is_installed = bool(current and any(own.sids == candidate.sids for own in current.lists))
         if self._on_trial.get(name) == (candidate.sids, False):
             self._on_trial[name] = candidate.sids, True
         elif not (fault and is_installed):
@@ -182,24 +212,24 @@ class Planner:
 
     def step(self, now: float) -> list[Outcome]:
         """Do some of the most pressing work."""
-        threads = thread_pool(self.selector.engine)
+        threads, outcomes = thread_pool(self.selector.engine), []
         if self._urgent:
-            head_ends = list(islice(self._urgent, _URGENT_STEP * threads.available))
-            jobs = [self._urgent.pop(head_end) for head_end in head_ends]
+            jobs = self._next_urgent(_URGENT_STEP * threads.available)
+            outcomes += [kept for job in jobs for kept in self._keep_sound_lists(job, now)]
         else:
             head_ends = self._next_reviews(_REVIEW_STEP * threads.available, now)
             jobs = [dict.fromkeys(self._names_at.get(head_end, ()), "") for head_end in head_ends]
 
         def search(job: dict[str, str]) -> list[CandidatePath | None]:
-            policies = [self._policies[name] for name in job]
-            return [
-                self.avoidance.improve(
-                    p, best, self.suspects(p.name, now), job[p.name] == _RESTORED
-                )
-                for p, best in zip(policies, self.selector.choose(policies), strict=True)
-            ]
+            policies, found = [self._policies[name] for name in job], []
+            for policy, best in zip(policies, self.selector.choose(policies), strict=True):
+                history = self.suspects(policy.name, now), job[policy.name] == _RESTORED
+                best = self.avoidance.improve(policy, best, *history)
+                if best and self.pairs.protects(policy):
+                    best = self.pairs.choose(policy, best, *history)
+                found.append(best)
+            return found
 
-        outcomes = []
         for job, found in zip(jobs, threads.map(search, jobs, _URGENT_STEP), strict=True):
             for (name, cause), best in zip(job.items(), found, strict=True):
                 policy = self._policies[name]
@@ -208,12 +238,53 @@ class Planner:
                     if cause
                     else self._review(policy, best, now)
                 ):
-                    self.candidates[name] = outcome.candidate
                     outcomes.append(outcome)
-                    if outcome.cause:
-                        self._better_since.pop(name, None)
-                        self._on_trial.pop(name, None)
+        for policy, candidate, cause, standby_cause in outcomes:
+            self.candidates[policy.name] = candidate
+            if cause or standby_cause:
+                self._better_since.pop(policy.name, None)
+                self._on_trial.pop(policy.name, None)
         return outcomes
+
+    def _follow_selector(self) -> None:
+        self.avoidance = Avoidance(self.selector, self._drained)
+        self.pairs = PairSelector(self.selector, self.avoidance)
+
+    def _breach(self, policy: Policy, candidate: CandidatePath) -> str:
+        """How one of its lists breaks a bound or a constraint, in words."""
+        for role, own in zip(("list", "standby"), candidate.lists, strict=False):
+            if not own.is_within_bounds(policy):
+                return f"its {role} {own.harm}"
+            if trespass := self.avoidance.trespass(policy, own):
+                return f"its {role} crosses {trespass}"
+        return ""
+
+    def _next_urgent(self, count: int) -> list[dict[str, str]]:
+        return [self._urgent.pop(head_end) for head_end in list(islice(self._urgent, count))]
+
+    def _keep_sound_lists(self, job: dict[str, str], now: float) -> Iterator[Outcome]:
+        """Take out of the job each policy that can go on with one of its two lists."""
+        for name, cause in list(job.items()):
+            policy, held = self._policies[name], self.candidates.get(name)
+            if not (held and held.standby):
+                continue
+            failed = [suspect for suspect in self.suspects(name, now) if not suspect.is_usable]
+            sound = [
+                own
+                for own in held.lists
+                if not (self.avoidance.harm(policy, own) or self.avoidance.has_failed(own, failed))
+            ]
+            if not sound:
+                continue
+            del job[name]
+            self._without_list[policy.head_end] = None
+            self._to_review.setdefault(policy.head_end, self._version - 1)
+            if len(sound) == len(held.lists):
+                yield Outcome(policy, held, "")
+            elif sound[0] is held:
+                yield Outcome(policy, held.with_standby(None), "", cause)
+            else:
+                yield Outcome(policy, sound[0].with_standby(None), f"{cause}, and the standby stays")
 
     def _forget(self, name: str) -> None:
         if old := self._policies.pop(name, None):
@@ -231,13 +302,21 @@ class Planner:
         outcomes = []
         for name, candidate in weighed.items():
             policy = self._policies[name]
-            if candidate and not candidate.is_cut:
-                is_same = self.selector.has_same_sids(policy, candidate)
-                if not is_same or self.selector.departure(candidate):
-                    candidate = candidate._replace(weights=())
+            if candidate:
+                first, *standby = (self._check_pin(policy, own) for own in candidate.lists)
+                candidate = first.with_standby(*standby) if standby else first
+                if candidate.protection and not any(own.is_cut for own in candidate.lists):
+                    candidate = self.pairs.paired(policy, candidate, candidate.standby)
             self._pins[name] = candidate
             outcomes.append(Outcome(policy, candidate, ""))
         return outcomes
+
+    def _check_pin(self, policy: Policy, pinned: CandidatePath) -> CandidatePath:
+        if pinned.is_cut:
+            return pinned
+        if not self.selector.has_same_sids(policy, pinned) or self.selector.departure(pinned):
+            return pinned._replace(weights=())
+        return pinned._replace(trespass=self.avoidance.trespass(policy, pinned))
 
     def _review_all(self) -> None:
         for head_end in self._names_at:
@@ -274,18 +353,23 @@ class Planner:
             return None
         if departure := self.selector.departure(held):
             return Outcome(policy, best, departure)
+        if trespass := self.avoidance.trespass(policy, held):
+            return Outcome(policy, best, f"its list crosses {trespass}")
         current = self.avoidance.assess(policy, held)
+        if policy.protect:
+            current = self.pairs.with_best_standby(policy, current, self.suspects(name, now))
         if best and best.flaws < current.flaws:
             flaw = "is too small for its packets" if current.mtu and not best.mtu else "is lossy"
             return Outcome(policy, best, f"a link of its list {flaw}")
         if current.mtu != held.mtu:
             return Outcome(policy, current, "the MTU along its list has changed")
         if best and (cause := self._cause_to_move(policy, current, best, now)):
-            if self._has_passed(policy, best):
-                return Outcome(policy, best, cause)
+            if self._has_passed(policy, _untried(best, current)):
+                keeps_first = best.sids == current.sids
+                return Outcome(policy, best, *(("", cause) if keeps_first else (cause, "")))
         elif not best:
             self._better_since.pop(name, None)
-        return None if current is held else Outcome(policy, current, "")
+        return None if current == held else Outcome(policy, current, "")
 
     def _cause_to_move(
         self, policy: Policy, current: CandidatePath, best: CandidatePath, now: float
@@ -295,14 +379,14 @@ class Planner:
             self._better_since.pop(name, None)
             is_other = self.avoidance.ids_of(best) not in suspects
             return "its probes contradicted the prediction" if is_other else ""
-        if (best.flaws, best.rank(policy)) >= (current.flaws, current.rank(policy)):
+        if best.merit(policy) >= current.merit(policy):
             self._better_since.pop(name, None)
             self._on_trial.pop(name, None)
             return ""
-        is_on_trial = name in self._on_trial and self._on_trial[name][0] == best.sids
+        is_on_trial = self._on_trial.get(name, ((),))[0] == _untried(best, current).sids
         if is_on_trial or self._is_due(self._better_since.setdefault(name, now), now):
             self._better_since.pop(name, None)
-            return "a better list outlasted the hold time"
+            return f"a better {'pair' if best.standby else 'list'} outlasted the hold time"
         return ""
 
     def _has_passed(self, policy: Policy, candidate: CandidatePath) -> bool:
@@ -315,3 +399,9 @@ class Planner:
             self.trials.append((policy, candidate))
             return False
         return has_passed
+
+
+def _untried(best: CandidatePath, current: CandidatePath) -> CandidatePath:
+    """The list to probe before a move. The head-end probes those that it has already."""
+    known = [own.sids for own in current.lists]
+    return next((own for own in best.lists if own.sids not in known), best)

@@ -18,7 +18,7 @@ from pace6.policy import Avoid, Policy, checked
 from ..proto.v1.agent_pb2 import RouterState
 from ..srv6.sids import AdjacencySid, RouterSids
 from . import paths
-from .candidate_path import CandidatePath, Protection
+from .candidate_path import CandidatePath, Protection, SharedRisks
 from .lsdb import Adjacency, RouterRecord
 from .southbound.messages import read_report
 
@@ -205,8 +205,17 @@ def _candidate_of(fields: dict[str, Any] | None) -> CandidatePath | None:
         tuple(map(tuple, fields["keys"])),
         tuple(map(tuple, fields["weights"])),
         fields.get("mtu", 0),
-        protection=(own := fields.get("protection")) and Protection(_candidate_of(own["standby"])),
+        protection=_protection_of(fields.get("protection")),
+        return_sids=tuple(fields.get("return_sids", ())),
+        return_delay_us=fields.get("return_delay_us", 0),
     )
+
+
+def _protection_of(fields: dict[str, Any] | None) -> Protection | None:
+    if fields is None:
+        return None
+    shared = SharedRisks(**{kind: tuple(names) for kind, names in fields["shared"].items()})
+    return Protection(_candidate_of(fields["standby"]), shared, fields["caveat"])
 
 
 def _lock(file: Path) -> int:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from ipaddress import ip_network
 from typing import Literal
 
@@ -42,6 +42,11 @@ class Avoid:
 
     def __bool__(self) -> bool:
         return bool(self.routers or self.links or self.tags)
+
+    def without(self, other: "Avoid") -> "Avoid":
+        """What this avoids and `other` does not."""
+        kinds = zip(astuple(self), astuple(other), strict=True)
+        return Avoid(*(tuple(sorted({*own} - {*known})) for own, known in kinds))
 
 
 @dataclass(frozen=True)

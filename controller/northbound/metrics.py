@@ -18,6 +18,7 @@ from pace6.errors import ControllerError
 from ...proto.transport import Credentials
 from ..loop import STATES, ClosedLoop
 from ..monitoring import Verifier
+from .status import PROTECTION_STATES, protection_status
 
 _TIMEOUT_SECONDS = 10
 
@@ -40,14 +41,23 @@ def collect(loop: ClosedLoop, verifier: Verifier) -> list[Metric]:
     routers = {"attached": len(with_agents) - stale, "stale": stale}
     if without := len(loop.lsdb.records) - len(with_agents):
         routers["no_agent"] = without
-    checks = [latest.check for latest in map(verifier.latest, policies) if latest]
+    checks = [latest.check for latest in map(verifier.current, policies) if latest]
     verdicts = Counter(str(check.verdict) for check in checks)
     bounds = {policy.name: policy.max_delay_us for policy in policies}
-    predicted = {name: o.candidate.delay_us for name, o in loop.outcomes.items() if o.candidate}
+    predicted = {name: own.delay_us for name in loop.outcomes if (own := loop.active_list(name))}
     measured = {check.policy: check.measured.max_us for check in checks if check.measured}
     events = CounterMetricFamily("pace6_events", "Events since the start.", labels=["kind"])
     for kind, count in loop.events.counts.items():
         events.add_metric([kind], count)
+    protections = {p.name: protection_status(loop, p) for p in policies if p.protect}
+    protection_states = Counter(status.state for status in protections.values())
+    on_standby = {name: float(status.standby_is_active) for name, status in protections.items()}
+    standbys = {n: s.standby.delay_us for n, s in protections.items() if s.standby.HasField("delay_us")}
+    switches = CounterMetricFamily(
+        "pace6_policy_switches", "The head-end's switches between two lists.", labels=["policy"]
+    )
+    for name, status in protections.items():
+        switches.add_metric([name], status.switch_count)
     return [
         gauge("routers", "Routers, by their agent's state.", "state", {**routers}),
         gauge("policies", "Policies, by state.", "state", {s: states[s] for s in STATES}),
@@ -55,6 +65,15 @@ def collect(loop: ClosedLoop, verifier: Verifier) -> list[Metric]:
         delays("bound", "The delay bound.", bounds),
         delays("predicted", "The worst delay of the chosen list.", predicted),
         delays("measured", "The slowest of the latest probes.", measured),
+        gauge(
+            "protections",
+            "Policies with `protect`, by the state of their protection.",
+            "state",
+            {state: protection_states[state] for state in PROTECTION_STATES},
+        ),
+        delays("standby_predicted", "The worst delay of the standby list.", standbys),
+        gauge("policy_standby_active", "1 while the standby carries the traffic.", "policy", on_standby),
+        switches,
         events,
     ]
 

@@ -15,14 +15,17 @@ from pace6.errors import (
     nearest,
     quoted,
 )
-from pace6.policy import MAX_POLICIES, Policy, check_together, checked
+from pace6.policy import MAX_POLICIES, Avoid, Policy, check_avoided_exist, check_together, checked
+from pace6.units import parse_name
 
 from ...proto.v1 import policy_pb2 as pb
 from .. import tls
 from ..client import policy_of
 from ..events import MAX_BACKLOG
 from ..loop import ClosedLoop
+from ..lsdb import LinkState
 from ..monitoring import PROBES, Verifier
+from ..planner import Outcome
 from . import status
 
 SETTLE_SECONDS = 10
@@ -46,6 +49,7 @@ class PolicyService:
             policies = await asyncio.to_thread(_checked_all, request.policies)
             if not request.allow_unknown_routers:
                 self._check_routers(policies.values())
+                self._check_constraints(policies.values())
 
             def changes() -> _Changes:
                 existing = self._loop.policies
@@ -70,6 +74,14 @@ class PolicyService:
         async with _serving(context):
             return await self._set_pinned(request.names, False)
 
+    async def DrainRouters(self, request: pb.Selection, context: Any) -> pb.DrainResult:
+        async with _serving(context):
+            return await self._set_drained(request.names, True)
+
+    async def UndrainRouters(self, request: pb.Selection, context: Any) -> pb.DrainResult:
+        async with _serving(context):
+            return await self._set_drained(request.names, False)
+
     async def WaitForPolicies(self, _: object, context: Any) -> pb.WaitForPoliciesResponse:
         async with _serving(context):
             await self._loop.catch_up()
@@ -84,10 +96,10 @@ class PolicyService:
     async def ExplainPolicy(self, request: pb.ExplainPolicyRequest, context: Any) -> pb.Explanation:
         async with _serving(context):
             policy, loop = self._find(request.name), self._loop
-            now, chosen = self._status(policy), loop.state_of(policy).candidate
+            now, outcome = self._status(policy), loop.outcomes.get(policy.name)
             moves = [pb.Move(**move._asdict()) for move in loop.moves.get(policy.name, ())]
             explanation = await loop.on_planner_thread(
-                lambda: status.explain(loop.planner, policy, now, chosen)
+                lambda: status.explain(loop.planner, policy, now, outcome and outcome.candidate)
             )
             explanation.moves.extend(moves)
             return explanation
@@ -161,6 +173,39 @@ class PolicyService:
         await loop.wait_for_routes(head_ends, SETTLE_SECONDS)
         return answer
 
+    async def _set_drained(self, given: Iterable[str], drained: bool) -> pb.DrainResult:
+        loop, names = self._loop, list(dict.fromkeys(map(parse_name, given)))
+
+        async def commit() -> tuple[list[str], dict[str, Outcome]]:
+            async with loop.writing:
+                known = loop.lsdb.records.keys() | loop.drained
+                if unknown := next((name for name in names if name not in known), None):
+                    raise InputError(f"there is no router {quoted(unknown)}{_offers(unknown, known)}")
+                changed = [name for name in names if (name in loop.drained) != drained]
+                before = loop.outcomes.copy()
+                await loop.set_drained(loop.drained.symmetric_difference(changed))
+                return changed, before
+
+        changed, before = await asyncio.shield(commit())
+        effect = await loop.drain_effect(before, SETTLE_SECONDS)
+        unchanged = [name for name in names if name not in changed]
+        return pb.DrainResult(changed=changed, unchanged=unchanged, **effect._asdict())
+
+    def _check_constraints(self, policies: Iterable[Policy]) -> None:
+        """What a policy avoids already may be down for now, so only new names are checked."""
+        loop = self._loop
+        if not (constrained := [policy for policy in policies if policy.avoid]):
+            return
+        topology = LinkState(loop.lsdb.records.values(), loop.link_state).topology
+        links = {frozenset(link.ends) for link in topology.links}
+        routers, tags = set(topology.routers), set[str]().union(*topology.tags.values())
+        for policy in constrained:
+            known = old.avoid if (old := loop.policies.get(policy.name)) else Avoid()
+            try:
+                check_avoided_exist(policy.avoid.without(known), routers, links, tags)
+            except InputError as error:
+                raise InputError(f"policy {quoted(policy.name)}: {error}") from None
+
     def _check_routers(self, policies: Iterable[Policy]) -> None:
         known = {name for name, record in self._loop.lsdb.records.items() if record.sids}
         for policy in policies:
@@ -180,7 +225,7 @@ class PolicyService:
         return policy
 
     def _status(self, policy: Policy) -> pb.PolicyStatus:
-        return status.policy_status(self._loop, policy, self._verifier.latest(policy))
+        return status.policy_status(self._loop, policy, self._verifier.current(policy))
 
 
 def _checked_all(messages: Sequence[pb.Policy]) -> dict[str, Policy]:

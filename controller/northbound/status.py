@@ -2,36 +2,98 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import asdict
 
 from pace6.errors import counted
 from pace6.policy import Policy
 from pace6.units import format_delay
 
 from ...proto.v1 import policy_pb2 as pb
-from ..candidate_path import CandidatePath, known_delay_us
+from ..candidate_path import CandidatePath, SharedRisks, known_delay_us
+from ..client import policy_message
+from ..liveness import ProtectionState
 from ..loop import ClosedLoop
 from ..lsdb import Adjacency, LinkState
 from ..monitoring import TimedCheck
 from ..paths import Path, PathEngine
 from ..planner import Planner
+from ..protection import obstacle_to_protection
 from ..southbound.sessions import Session
 
 MAX_ALTERNATIVES = 100
+PROTECTION_STATES = ("protected", "partial", "pending", "unprotected")
+"""`ProtectionStatus` in the API explains them."""
 
 
-def policy_status(loop: ClosedLoop, policy: Policy, latest: TimedCheck | None) -> pb.PolicyStatus:
+def policy_status(loop: ClosedLoop, policy: Policy, check: TimedCheck | None) -> pb.PolicyStatus:
     state, detail, candidate = loop.state_of(policy)
-    is_of_this_list = candidate and latest and tuple(latest.check.sids) == candidate.sids
     return pb.PolicyStatus(
-        policy=pb.Policy(**asdict(policy)),
+        policy=policy_message(policy),
         state=state,
         detail=detail,
         path=candidate and _segment_list(candidate.path, candidate.sids, candidate.is_cut),
-        check=check_message(latest) if latest and is_of_this_list else None,
+        check=check_message(check) if check and candidate else None,
         pinned=policy.name in loop.pins,
         since_ns=loop.state_since_ns(policy.name),
+        protection=protection_status(loop, policy) if policy.protect else None,
     )
+
+
+def protection_status(loop: ClosedLoop, policy: Policy) -> pb.ProtectionStatus:
+    outcome, said = loop.outcomes.get(policy.name), loop.protections[policy.name]
+    first = outcome.candidate if outcome else None
+    state, detail = _protection_state(loop, policy, first, said)
+    status = pb.ProtectionStatus(
+        state=state,
+        detail=detail,
+        switch_count=said.switch_count,
+        switches=[pb.Switch(**switch._asdict()) for switch in said.switches],
+    )
+    is_heard = not loop.agents.is_stale(policy.head_end)
+    if first:
+        status.first.CopyFrom(_segment_list(first.path, first.sids, first.is_cut))
+        status.first_liveness = said.liveness(first.sids) if is_heard else "unknown"
+    if first and (standby := first.standby):
+        status.standby.CopyFrom(_segment_list(standby.path, standby.sids, standby.is_cut))
+        status.standby_liveness = said.liveness(standby.sids) if is_heard else "unknown"
+        status.standby_is_active = said.active == standby.sids
+    return status
+
+
+def _protection_state(
+    loop: ClosedLoop, policy: Policy, first: CandidatePath | None, said: ProtectionState
+) -> tuple[str, str]:
+    if policy.name not in loop.outcomes:
+        return "pending", ""
+    if not first:
+        return "unprotected", ""
+    if obstacle := obstacle_to_protection(loop.link_state, policy):
+        return "unprotected", obstacle
+    if not (first.protection and (standby := first.standby)):
+        is_pinned = policy.name in loop.pins
+        return "unprotected", "it was pinned with no standby" if is_pinned else "it has no second list within its bounds"
+    if fault := loop.obstacle_to_probes(policy):
+        return "pending", fault
+    for role, own in (("first list", first), ("standby", standby)):
+        if said.has_failed(own.sids):
+            return "unprotected", f"its {role} is {said.liveness(own.sids)}"
+        if not own.is_within_bounds(policy):
+            return "unprotected", f"its pinned {role} {own.harm}"
+    if any(said.liveness(own.sids) != "up" for own in first.lists):
+        return "pending", "the head-end has not yet found both lists up"
+    caveats = [_shared_text(first.protection.shared), first.protection.caveat]
+    if standby.is_lossy:
+        caveats.append(f"a link of its standby loses more than {policy.max_loss_percent:g}%")
+    if not said.is_within_budget:
+        every = format_delay(said.interval_us)
+        caveats.append(f"the head-end is past its probe budget, and probes only every {every}")
+    detail = "; ".join(filter(None, caveats))
+    return "partial" if detail else "protected", detail
+
+
+def _shared_text(shared: SharedRisks) -> str:
+    kinds = zip(("the link", "the router", "the SRLG"), shared, strict=True)
+    named = ", ".join(f"{kind} {name}" for kind, names in kinds for name in names)
+    return named and f"its two lists share {named}"
 
 
 def check_message(timed: TimedCheck) -> pb.Check:
@@ -39,17 +101,18 @@ def check_message(timed: TimedCheck) -> pb.Check:
 
 
 def explain(
-    planner: Planner, policy: Policy, status: pb.PolicyStatus, chosen: CandidatePath | None
+    planner: Planner, policy: Policy, status: pb.PolicyStatus, first: CandidatePath | None
 ) -> pb.Explanation:
-    """`chosen` is the list in `status`."""
-    selector = planner.selector
-    front, error_us = selector.whole_front(policy)
+    """`first` is the policy's first list, as `status` has it."""
+    selector, lists = planner.selector, first.lists if first else ()
+    chosen = lists[status.protection.standby_is_active] if lists else None
+    front, error_us = selector.whole_front(policy, frozenset(planner.avoidance.forbidden(policy)))
     explanation = pb.Explanation(status=status, error_us=error_us)
     # Lists past the limits on SIDs are the first to be left out.
     kept = set(sorted(front, key=lambda other: not selector.fits(policy, other))[:MAX_ALTERNATIVES])
     shown = [other for other in front if other in kept]
-    if chosen and all(other.sids != chosen.sids for other in shown):
-        shown = [*shown[: MAX_ALTERNATIVES - 1], chosen]
+    if missing := [own for own in lists if all(other.sids != own.sids for other in shown)]:
+        shown = [*shown[: MAX_ALTERNATIVES - len(missing)], *missing]
     for other in shown:
         is_chosen = bool(chosen and other.sids == chosen.sids)
         explanation.alternatives.add(
@@ -62,6 +125,9 @@ def explain(
     engine = selector.engine
     if chosen and not chosen.is_cut:
         explanation.status.path.hops.extend(_hops(engine, chosen.path))
+    for role, own in zip(("first", "standby"), lists if policy.protect else (), strict=False):
+        if not own.is_cut:
+            getattr(explanation.status.protection, role).hops.extend(_hops(engine, own.path))
     if igp := selector.igp_path(policy):
         departs = selector.forwarding.culprit(policy.head_end, policy.endpoint) is not None
         explanation.igp.CopyFrom(_segment_list(igp, (), is_cut=departs))
@@ -78,7 +144,10 @@ def _why_it_lost(
     chosen: CandidatePath | None,
     status: pb.PolicyStatus,
 ) -> str:
-    path, selector = other.path, planner.selector
+    path, selector, protection = other.path, planner.selector, status.protection
+    for role, own in (("first list", protection.first), ("standby", protection.standby)):
+        if tuple(own.sids) == other.sids:
+            return f"the {role}"
     if path.delay_us > policy.max_delay_us:
         return f"{format_delay(path.delay_us - policy.max_delay_us)} over the delay bound"
     if path.delay_us > policy.planned_delay_us:
@@ -97,6 +166,8 @@ def _why_it_lost(
         policy, other, planner.suspects(policy.name, time.monotonic()), time.monotonic()
     ):
         return flaw
+    if protection.HasField("standby") and chosen and other.rank(policy) < chosen.rank(policy):
+        return "better alone, but the two lists are chosen as a pair"
     if not chosen or (excess := other.rank(policy) - chosen.rank(policy)) < 0:
         return "better, and is taken if it stays so for the hold time"
     if not excess:
@@ -116,6 +187,7 @@ def router_statuses(loop: ClosedLoop) -> list[pb.RouterStatus]:
             stale=bool(record.sids) and loop.agents.is_stale(name),
             has_no_agent=not record.sids,
             drained=record.is_drained,
+            drained_by_operator=name in loop.drained,
         )
         if session:
             status.problems.extend(f"{p.detail}: {p.cure}" for p in session.report.problems)
@@ -131,8 +203,12 @@ def _link_status(
     link_state: LinkState, router: str, adjacency: Adjacency, session: Session | None
 ) -> pb.LinkStatus:
     neighbor = link_state.neighbor(router, adjacency.ids)
-    if neighbor and not adjacency.interface:
-        adjacency = link_state.adjacencies[link_state.position(adjacency.ids)][router]
+    tags, srlgs = adjacency.tags, adjacency.srlgs
+    if neighbor:
+        position, topology = link_state.position(adjacency.ids), link_state.topology
+        tags, srlgs = topology.tags.get(position, ()), topology.srlgs.get(position, ())
+        if not adjacency.interface:
+            adjacency = link_state.adjacencies[position][router]
     status = pb.LinkStatus(
         interface=adjacency.interface,
         neighbor=neighbor,
@@ -140,6 +216,8 @@ def _link_status(
         cost=adjacency.cost,
         delay_us=adjacency.delay_us,
         mtu=adjacency.mtu or None,
+        tags=sorted(tags),
+        srlgs=sorted(srlgs),
     )
     if session and (measurement := session.report.measurements.get(adjacency.ids)):
         since_ns, typical_us, age_us = measurement

@@ -13,7 +13,7 @@ from ...proto.v1 import agent_pb2 as pb
 from .. import tls
 from ..loop import ClosedLoop
 from ..lsdb import MAX_ROUTERS
-from .messages import read_database, read_report, read_table
+from .messages import read_database, read_protections, read_report, read_table
 from .sessions import Session
 
 # These are for the stream's reader to notice.
@@ -65,6 +65,9 @@ class AgentService:
                 self._agents.take_routes_result(session, message.routes_result)
             case "probe_result":
                 session.take_probe_result(message.probe_result)
+            case "protection":
+                session.take_protections(states := read_protections(message.protection))
+                loop.take_protections(name, states)
             case "forwarding":
                 loop.take_table(name, read_table(message.forwarding, loop.tables.get(name)))
             # A router speaks of others only when it was asked to.

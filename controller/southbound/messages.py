@@ -14,11 +14,23 @@ from ...srv6.sids import MAX_ADJACENCIES, AdjacencySid, RouterSids
 from ...srv6.stamp import features
 from ..forwarding_check import KernelTable, NextHops, prefix_of
 from ..igp_graph import DatabaseRouter, IgpLinkEnds
+from ..liveness import Liveness, ProtectionState, Switch
 from ..lsdb import Adjacency, LinkIds, RouterRecord
 
 _MAX_INTERFACE_NAME = 15
 _MAX_TEXT = 500
 _MAX_TABLE_ROUTES = 1_000_000
+_KEPT_SWITCHES = 16
+_LIVENESS: dict[int, Liveness] = {
+    pb.LIVENESS_UP: "up",
+    pb.LIVENESS_DOWN: "down",
+    pb.LIVENESS_LATE: "late",
+}
+_SWITCH_CAUSES = {
+    pb.SWITCH_CAUSE_DOWN: "down",
+    pb.SWITCH_CAUSE_LATE: "late",
+    pb.SWITCH_CAUSE_RESTORED: "restored",
+}
 
 
 class RouterClock(NamedTuple):
@@ -128,6 +140,30 @@ def read_table(message: pb.ForwardingTable, before: KernelTable | None) -> Kerne
     if len(table.routes) > _MAX_TABLE_ROUTES:
         raise InputError(f"a forwarding table has at most {_MAX_TABLE_ROUTES:,} routes")
     return table
+
+
+def read_protections(report: pb.ProtectionReport) -> dict[str, ProtectionState]:
+    """By policy."""
+
+    def switch(given: pb.ListSwitch) -> Switch:
+        _check_addresses(*given.sids)
+        cause = _SWITCH_CAUSES.get(given.cause, "failing")
+        return Switch(given.time_ns, given.to_standby, cause, tuple(given.sids))
+
+    return {
+        state.name: ProtectionState(
+            tuple(state.first.sids),
+            tuple(state.standby.sids),
+            _LIVENESS.get(state.first.liveness, "unknown"),
+            _LIVENESS.get(state.standby.liveness, "unknown"),
+            state.standby_is_active,
+            state.is_within_budget,
+            state.interval_us,
+            state.switch_count,
+            tuple(map(switch, state.switches[-_KEPT_SWITCHES:])),
+        )
+        for state in report.protections
+    }
 
 
 def _read_links(

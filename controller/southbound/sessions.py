@@ -1,17 +1,18 @@
 """The controller's end of the agents' streams."""
 
 import asyncio
-import itertools
 import time
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
+from itertools import count, starmap
 from typing import NamedTuple
 
 from pace6.errors import ControllerError
 
 from ...proto.v1 import agent_pb2 as pb
-from ..candidate_path import Route
+from ..candidate_path import ProtectedList, Route
 from ..events import Events
+from ..liveness import ProtectionState
 from .messages import Report
 
 Routes = dict[str, Route]
@@ -38,6 +39,20 @@ class ProbeRequest:
     ipv4_target: str = ""
 
 
+class ProtectionRequest(NamedTuple):
+    """`Protection` in agent.proto explains the fields."""
+
+    target: str
+    max_delay_us: int
+    interval_us: int
+    lists: tuple[ProtectedList, ...]
+    """The first, and the standby if there is one."""
+
+
+Protections = dict[str, ProtectionRequest]
+"""By policy, in the order that they get the probe budget."""
+
+
 class Sample(NamedTuple):
     """A probe that was answered. Each of its times is a difference between two clocks."""
 
@@ -60,9 +75,13 @@ class Session:
         """By prefix, what takes some of its traffic although its route is installed."""
         self.is_answered = False
         """The agent has said what became of the routes that were last sent."""
+        self.knows_active_lists = True
+        """It has also said which list is active, of each pair that was last sent."""
         self._sent: Routes | None = None
+        self._protections: Protections = {}
+        self._protection_states: dict[str, ProtectionState] = {}
         self._held: Routes = {}
-        self._numbers = itertools.count(1)
+        self._numbers = count(1)
         self._routes_number = 0
         self._unsent_routes: Routes | None = None
         self.database_areas: frozenset[int] = frozenset()
@@ -71,9 +90,13 @@ class Session:
         self._probes: dict[int, asyncio.Future[pb.ProbeResult]] = {}
         self._has_news = asyncio.Event()
 
-    def send_routes(self, routes: Routes) -> None:
-        if routes != self._sent:
+    def send_routes(self, routes: Routes, protections: Protections) -> None:
+        if protections and not self.report.record.can_switch:
+            # Pinned lists outlast a change of agent.
+            routes, protections = {p: r._replace(protection="") for p, r in routes.items()}, {}
+        if (routes, protections) != (self._sent, self._protections):
             self._sent = self._unsent_routes = routes
+            self._protections = protections
             self.is_answered, self._routes_number = False, next(self._numbers)
             self._has_news.set()
 
@@ -84,9 +107,29 @@ class Session:
 
     def take_routes_result(self, result: pb.RoutesResult) -> None:
         if self._sent is not None and result.request_id == self._routes_number:
-            self._held = {r.prefix: Route(tuple(r.sids), r.reduced, r.mtu) for r in result.routes}
+            self._held = {
+                r.prefix: Route(tuple(r.sids), r.reduced, r.mtu, r.protection) for r in result.routes
+            }
             self.errors, self.is_answered = dict(result.errors), True
             self.unsteered = dict(result.unsteered)
+            self._check_active_lists()
+
+    def take_protections(self, states: dict[str, ProtectionState]) -> None:
+        self._protection_states = states
+        self._check_active_lists()
+
+    def _check_active_lists(self) -> None:
+        unreported = {
+            name
+            for name, request in self._protections.items()
+            if len(lists := [own.sids for own in request.lists]) > 1
+            if not (state := self._protection_states.get(name)) or [*state[:2]] != lists
+        }
+        # The agent says nothing of a protection that it has refused, with all its routes.
+        routes = (self._sent or {}).items() if unreported else ()
+        self.knows_active_lists = all(
+            self.fault(prefix) for prefix, route in routes if route.protection in unreported
+        )
 
     def fault(self, prefix: str) -> str | None:
         """Why the kernel does not hold for this prefix what was last sent."""
@@ -125,6 +168,7 @@ class Session:
             if self._unsent_routes is not None:
                 routes, self._unsent_routes = _route_messages(self._unsent_routes), None
                 request = pb.SetRoutes(request_id=self._routes_number, routes=routes)
+                request.protections.extend(starmap(_protection_message, self._protections.items()))
                 await write(pb.ControllerMessage(set_routes=request))
             elif self._is_database_request_unsent:
                 self._is_database_request_unsent = False
@@ -145,9 +189,21 @@ class Session:
 
 def _route_messages(routes: Routes) -> Iterable[pb.Route]:
     return [
-        pb.Route(prefix=prefix, sids=r.sids, reduced=r.reduced, mtu=r.mtu)
+        pb.Route(prefix=prefix, sids=r.sids, reduced=r.reduced, mtu=r.mtu, protection=r.protection)
         for prefix, r in routes.items()
     ]
+
+
+def _protection_message(name: str, request: ProtectionRequest) -> pb.Protection:
+    first, *standby = (pb.ProtectedList(**own._asdict()) for own in request.lists)
+    return pb.Protection(
+        name=name,
+        target=request.target,
+        max_delay_us=request.max_delay_us,
+        interval_us=request.interval_us,
+        first=first,
+        standby=standby[0] if standby else None,
+    )
 
 
 class Sessions(dict[str, Session]):

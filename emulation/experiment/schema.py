@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field, PlainValidator, model_validator
 
 from pace6.checks import Verdict
 from pace6.errors import InputError, quoted
-from pace6.policy import Policy
+from pace6.policy import Policy, check_avoided_exist
 from pace6.policy_file import PolicyEntry, policies_of
 from pace6.source import Source
 from pace6.units import canonical, format_delay, parse_whole
@@ -329,7 +329,24 @@ def _read_policies(
         with document.at("policies", position):
             _check_ends((entry.head_end, entry.endpoint), topology, equipment)
     # The lab gives each policy an address to steer.
-    return tuple(policies_of(entries, document, needs_prefix=False))
+    policies = tuple(policies_of(entries, document, needs_prefix=False))
+    for position, policy in enumerate(policies):
+        with document.at("policies", position):
+            _check_constraints(policy, topology, equipment)
+    return policies
+
+
+def _check_constraints(policy: Policy, topology: Topology, equipment: Equipment) -> None:
+    if policy.avoid:
+        links = {frozenset(link.ends) for link in topology.links}
+        tags = set[str]().union(*topology.tags.values())
+        check_avoided_exist(policy.avoid, topology.routers, links, tags)
+    needed = [link for link, own in topology.tags.items() if not own.isdisjoint(policy.avoid.tags)]
+    for link in (*needed, *(topology.srlgs if policy.protect else ())):
+        if equipment.agentless.issuperset(ends := topology.links[link].ends):
+            raise InputError(
+                f"no agent would report the tags and SRLGs of {'–'.join(ends)}, which it needs"
+            )
 
 
 def _read_steps(

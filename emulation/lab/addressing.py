@@ -43,6 +43,8 @@ class LinkPlan(NamedTuple):
     priorities: tuple[int, ...] = ()
     """Only a LAN has them."""
     configured_delay_us: int | None = None
+    tags: tuple[str, ...] = ()
+    srlgs: tuple[str, ...] = ()
 
 
 LinkPlans = dict[int, LinkPlan]

@@ -11,6 +11,7 @@ from subprocess import CompletedProcess
 from typing import Any, Self
 
 from pace6.errors import InputError, LabError, quoted
+from pace6.policy import Avoid
 from pace6.units import DEFAULT_MSD
 
 from ...controller.client import Client
@@ -84,7 +85,11 @@ class Lab:
             for number, policy in enumerate(experiment.policies)
         }
         self.policies = [
-            replace(policy, prefixes=(*policy.prefixes, f"{self.addresses[policy.name]}/128"))
+            replace(
+                policy,
+                prefixes=(*policy.prefixes, f"{self.addresses[policy.name]}/128"),
+                avoid=self._as_the_controller_names(policy.avoid),
+            )
             for policy in experiment.policies
         ]
         ends = {end for policy in self.policies for end in (policy.head_end, policy.endpoint)}
@@ -318,6 +323,14 @@ class Lab:
             "policy_addresses": self.addresses,
         }
 
+    def _as_the_controller_names(self, avoid: Avoid) -> Avoid:
+        def known_as(name: str) -> str:
+            has_agent = name not in self.equipment.agentless
+            return name if has_agent else addressing.router_id(self.topology.index(name))
+
+        links = tuple((known_as(first), known_as(second)) for first, second in avoid.links)
+        return Avoid(tuple(map(known_as, avoid.routers)), links, avoid.tags)
+
     def _interface(self, link: int) -> str:
         return addressing.link_interface(self.equipment.wire(link))
 
@@ -407,7 +420,11 @@ class Lab:
                 plans[number] = addressing.LinkPlan(
                     ends, delays_us[:1] * size, costs[:1] * size, area, lan.priorities
                 )
-        return plans
+        tags, srlgs = self.topology.tags, self.topology.srlgs
+        return {
+            k: plan._replace(tags=tuple(tags.get(k, ())), srlgs=tuple(srlgs.get(k, ())))
+            for k, plan in plans.items()
+        }
 
     def _router_plans(self) -> Sequence[addressing.RouterPlan]:
         topology, hosts = self.topology, {}

@@ -194,6 +194,7 @@ class Worker:
             for side, end in enumerate(link.ends)
             if end == router
         )
+        own = {addressing.link_interface(n): k for n, k in self._links.items() if router in k.ends}
         return AgentConfig(
             name=description.name,
             locator=Locator(addressing.locator(router)),
@@ -206,10 +207,12 @@ class Worker:
             shared_clock=True,
             compress=True,
             configured_delays_us={
-                addressing.link_interface(number): link.configured_delay_us
-                for number, link in self._links.items()
-                if router in link.ends and link.configured_delay_us is not None
+                name: link.configured_delay_us
+                for name, link in own.items()
+                if link.configured_delay_us is not None
             },
+            tags={name: frozenset(link.tags) for name, link in own.items()},
+            srlgs={name: frozenset(link.srlgs) for name, link in own.items()},
         )
 
 
