@@ -1,12 +1,14 @@
 """Arguments that several commands take, and the notes that go with them."""
 
+import inspect
 import logging
 import os
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import typer
 
@@ -16,7 +18,7 @@ from pace6.units import MAX_MSD, DelayUnit, format_delay, parse_bound, parse_del
 from ..emulation.host.frr import FRR_VARIABLE, FrrVersion
 from ..emulation.host.machine import Backend
 from ..emulation.lab.addressing import Routing
-from ..topologies import Topology
+from ..topologies import ReadOptions, Topology
 from ..topologies.options import CostSource
 from .output import note
 from .signals import stop_on
@@ -71,34 +73,61 @@ def blame(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-DelayUnitFlag = Annotated[
-    DelayUnit | None,
-    typer.Option(
-        "--delay-unit",
-        parser=flag_parser(parse_delay_unit),
-        metavar="ns|us|ms|s",
-        help="The unit of delays for which the file states none.",
-    ),
-]
-DefaultDelayFlag = Annotated[
-    int | None,
-    typer.Option(
-        "--default-delay",
-        parser=flag_parser(parse_delay),
-        metavar="DURATION",
-        help="The delay of links for which the file has no delay, length or positions.",
-    ),
-]
-CostFromFlag = Annotated[
-    CostSource | None,
-    typer.Option(
-        "--cost-from", help="By default the file's costs, or else capacities, or else hops."
-    ),
-]
-EncodingFlag = Annotated[
-    str | None,
-    typer.Option("--encoding", metavar="NAME", help="The code page of a file that is not Unicode."),
-]
+_READ_FLAGS = {
+    "delay_unit": Annotated[
+        DelayUnit | None,
+        typer.Option(
+            "--delay-unit",
+            parser=flag_parser(parse_delay_unit),
+            metavar="ns|us|ms|s",
+            help="The unit of delays for which the file states none.",
+        ),
+    ],
+    "default_delay_us": Annotated[
+        int | None,
+        typer.Option(
+            "--default-delay",
+            parser=flag_parser(parse_delay),
+            metavar="DURATION",
+            help="The delay of links for which the file has no delay, length or positions.",
+        ),
+    ],
+    "cost_from": Annotated[
+        CostSource | None,
+        typer.Option(
+            "--cost-from", help="By default the file's costs, or else capacities, or else hops."
+        ),
+    ],
+    "encoding": Annotated[
+        str | None,
+        typer.Option(
+            "--encoding", metavar="NAME", help="The code page of a file that is not Unicode."
+        ),
+    ],
+}
+
+
+def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each field of `ReadOptions`, in place of its `read_options`."""
+
+    @wraps(command)
+    def with_flags(*arguments: Any, **flags: Any) -> None:
+        options = ReadOptions(**{name: flags.pop(name) for name in _READ_FLAGS if name in flags})
+        command(*arguments, **flags, read_options=options)
+
+    parameters = []
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.name != "read_options":
+            parameters.append(parameter)
+            continue
+        parameters += (
+            parameter.replace(name=name, annotation=flag, default=getattr(ReadOptions, name))
+            for name, flag in _READ_FLAGS.items()
+        )
+    # Typer reads both.
+    vars(with_flags)["__signature__"] = inspect.Signature(parameters)
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
 
 
 def note_assumptions(topology: Topology) -> None:

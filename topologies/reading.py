@@ -69,13 +69,14 @@ def read_topology(path: str | PathLike[str], options: ReadOptions | None = None)
         >>> len(topology.routers)
         4
     """
-    return read_file(Path(path), options or ReadOptions()).topology
+    return read_file(Path(path), options).topology
 
 
-def read_file(path: Path, options: ReadOptions, is_referred_to: bool = False) -> Reading:
+def read_file(path: Path, options: ReadOptions | None, is_referred_to: bool = False) -> Reading:
     # Each format is imported when it is met: some take longer to load than a small file to solve.
     from .formats.detection import read_draft, syntax_of
 
+    options = options or ReadOptions()
     source = _open(path, options)
     syntax = syntax_of(source)
     with _collector_paused():

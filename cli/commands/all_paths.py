@@ -13,18 +13,16 @@ from pace6.units import DEFAULT_MSD
 from ...topologies import ReadOptions, read_topology
 from .. import options
 from ..options import (
-    CostFromFlag,
-    DefaultDelayFlag,
-    DelayUnitFlag,
-    EncodingFlag,
     File,
     MaxDelay,
     blame,
     note_assumptions,
+    with_read_flags,
 )
 from ..output import Status, note
 
 
+@with_read_flags
 def all_paths(
     file: File,
     output: Annotated[
@@ -47,13 +45,10 @@ def all_paths(
         str | None,
         typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://host:8786."),
     ] = None,
-    delay_unit: DelayUnitFlag = None,
-    default_delay_us: DefaultDelayFlag = None,
-    cost_from: CostFromFlag = None,
-    encoding: EncodingFlag = None,
+    read_options: ReadOptions | None = None,
 ) -> None:
     """Compute segment lists from many routers, on threads or on a cluster."""
-    topology = read_topology(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
+    topology = read_topology(file, read_options)
     with blame("--from"):
         names = (topology.routers[topology.index(name)] for name in sources or topology.routers)
         sources = list(dict.fromkeys(names))

@@ -8,32 +8,27 @@ import typer
 from ...topologies import ReadOptions, read_topology
 from .. import options
 from ..options import (
-    CostFromFlag,
-    DefaultDelayFlag,
-    DelayUnitFlag,
-    EncodingFlag,
     File,
     Json,
     blame,
     note_assumptions,
+    with_read_flags,
 )
 from ..output import path_json, print_paths
 
 
+@with_read_flags
 def encode(
     file: File,
     routers: Annotated[
         list[str], typer.Argument(metavar="ROUTER...", help="Every router on the path, in order.")
     ],
     links: options.Links = False,
-    delay_unit: DelayUnitFlag = None,
-    default_delay_us: DefaultDelayFlag = None,
-    cost_from: CostFromFlag = None,
-    encoding: EncodingFlag = None,
+    read_options: ReadOptions | None = None,
     as_json: Json = False,
 ) -> None:
     """Turn a hop-by-hop path into the fewest segments that are no slower and no dearer."""
-    topology = read_topology(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
+    topology = read_topology(file, read_options)
     note_assumptions(topology)
     options.load_engine()
     from ...controller.paths import PathEngine

@@ -27,16 +27,13 @@ from ...topologies.equipment import MAX_MTU, MIN_MTU, parse_rate
 from ...topologies.model import MAX_OSPF_COST
 from ..options import (
     BackendChoice,
-    CostFromFlag,
-    DefaultDelayFlag,
-    DelayUnitFlag,
-    EncodingFlag,
     File,
     FrrChoice,
     Json,
     RoutingChoice,
     flag_parser,
     note_assumptions,
+    with_read_flags,
 )
 from ..output import milliseconds, note, print_table
 from ..signals import stop_on
@@ -56,14 +53,12 @@ Host = Annotated[bool, typer.Option("--host", help="On the host behind the route
 
 
 @app.command()
+@with_read_flags
 def up(
     file: File,
     name: Name = DEFAULT_NAME,
     routing: RoutingChoice = Routing.FRR,
-    delay_unit: DelayUnitFlag = None,
-    default_delay_us: DefaultDelayFlag = None,
-    cost_from: CostFromFlag = None,
-    encoding: EncodingFlag = None,
+    read_options: ReadOptions | None = None,
     backend: BackendChoice = Backend.AUTO,
     frr: FrrChoice = FrrVersion.SYSTEM,
     as_json: Json = False,
@@ -74,8 +69,7 @@ def up(
     from ..progress import StageDisplay
 
     folder = LabFolder(name)
-    options = ReadOptions(delay_unit, default_delay_us, cost_from, encoding)
-    experiment = read_experiment(file, options)
+    experiment = read_experiment(file, read_options)
     note_assumptions(experiment.topology)
     # The lab's own process inherits this, and `down` relies on it.
     stop_on(signal.SIGTERM, 128 + signal.SIGTERM)

@@ -13,15 +13,12 @@ from pace6.units import DEFAULT_MSD, format_delay
 from ...topologies import ReadOptions, read_topology
 from .. import options
 from ..options import (
-    CostFromFlag,
-    DefaultDelayFlag,
-    DelayUnitFlag,
-    EncodingFlag,
     File,
     Json,
     MaxDelay,
     blame,
     note_assumptions,
+    with_read_flags,
 )
 from ..output import Status, note, path_json, print_paths
 from .report import ReportFlag, check_report_path
@@ -31,6 +28,7 @@ if TYPE_CHECKING:
     from ...controller.paths import PathEngine
 
 
+@with_read_flags
 def paths(
     file: File,
     source: Annotated[str, typer.Option("--from", metavar="ROUTER", help="The head-end.")],
@@ -50,17 +48,14 @@ def paths(
     effort: options.Effort = 1,
     threads: options.Threads = None,
     report: ReportFlag = None,
-    delay_unit: DelayUnitFlag = None,
-    default_delay_us: DefaultDelayFlag = None,
-    cost_from: CostFromFlag = None,
-    encoding: EncodingFlag = None,
+    read_options: ReadOptions | None = None,
     as_json: Json = False,
 ) -> None:
     """Compute the best segment lists in a topology file. Needs no root."""
     if report:
         check_report_path(report, file)
     started = perf_counter()
-    topology = read_topology(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
+    topology = read_topology(file, read_options)
     with blame("--from"):
         source = topology.routers[topology.index(source)]
     seconds = {"read": perf_counter() - started}

@@ -14,10 +14,6 @@ from ...emulation.lab.limits import MAX_POLICIES
 from ...topologies import ReadOptions
 from ..options import (
     BackendChoice,
-    CostFromFlag,
-    DefaultDelayFlag,
-    DelayUnitFlag,
-    EncodingFlag,
     File,
     FrrChoice,
     Json,
@@ -26,6 +22,7 @@ from ..options import (
     blame,
     load_engine,
     note_assumptions,
+    with_read_flags,
 )
 from ..output import Status, note
 from .report import ReportFlag, check_report_path
@@ -34,6 +31,7 @@ if TYPE_CHECKING:
     from ...emulation.experiment.schema import Experiment
 
 
+@with_read_flags
 def run(
     file: File,
     source: Annotated[
@@ -65,10 +63,7 @@ def run(
     pcap: Annotated[bool, typer.Option("--pcap", help="Also keep each link's packets.")] = False,
     junit: Annotated[bool, typer.Option("--junit", help="Also keep JUnit XML.")] = False,
     report: ReportFlag = None,
-    delay_unit: DelayUnitFlag = None,
-    default_delay_us: DefaultDelayFlag = None,
-    cost_from: CostFromFlag = None,
-    encoding: EncodingFlag = None,
+    read_options: ReadOptions | None = None,
     backend: BackendChoice = Backend.AUTO,
     frr: FrrChoice = FrrVersion.SYSTEM,
     as_json: Json = False,
@@ -94,9 +89,7 @@ def run(
     from ..progress import StageDisplay
     from ..results import print_results
 
-    experiment = read_experiment(
-        file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding)
-    )
+    experiment = read_experiment(file, read_options)
     if routing is Routing.STATIC:
         experiment.check_static_routing()
     if campaign and any(experiment.equipment.departures()):

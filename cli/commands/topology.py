@@ -15,13 +15,10 @@ from ...topologies.generator.networks import AREA_SIZE, DETOUR, REGION
 from ...topologies.reading import read_file, summarize
 from ...topologies.writing import OutputFormat, format_of
 from ..options import (
-    CostFromFlag,
-    DefaultDelayFlag,
-    DelayUnitFlag,
-    EncodingFlag,
     File,
     Json,
     note_assumptions,
+    with_read_flags,
 )
 from ..output import note
 
@@ -38,17 +35,14 @@ _Format = Annotated[
 
 
 @app.command()
+@with_read_flags
 def info(
     file: File,
-    delay_unit: DelayUnitFlag = None,
-    default_delay_us: DefaultDelayFlag = None,
-    cost_from: CostFromFlag = None,
-    encoding: EncodingFlag = None,
+    read_options: ReadOptions | None = None,
     as_json: Json = False,
 ) -> None:
     """Describe a topology: its size, its metrics, and what had to be assumed."""
-    options = ReadOptions(delay_unit, default_delay_us, cost_from, encoding)
-    reading = read_file(file, options)
+    reading = read_file(file, read_options)
     summary = summarize(reading)
     if as_json:
         note_assumptions(reading.described)
@@ -71,21 +65,19 @@ def info(
 
 
 @app.command()
+@with_read_flags
 def convert(
     file: File,
     output: Annotated[Path, typer.Argument(metavar="OUTPUT", help="The file to write.")],
     file_format: _Format = None,
-    delay_unit: DelayUnitFlag = None,
-    default_delay_us: DefaultDelayFlag = None,
-    cost_from: CostFromFlag = None,
-    encoding: EncodingFlag = None,
+    read_options: ReadOptions | None = None,
 ) -> None:
     """Write a topology as YAML, an edge list, CSV, TSV or GraphML."""
     file_format = file_format or format_of(output)
     with suppress(OSError):
         if output.is_file() and output.samefile(file):
             raise InputError(f"{output}: this is the input, whose other data would be lost")
-    reading = read_file(file, ReadOptions(delay_unit, default_delay_us, cost_from, encoding))
+    reading = read_file(file, read_options)
     keys = reading.document.value if reading.document else {}
     losses = [name for key, name in _EXPERIMENT_KEYS.items() if keys.get(key)]
     _write(reading.topology, output, file_format, losses)
