@@ -316,7 +316,9 @@ class PathSelector:
         """
         routers = self.link_state.routers
         standbys = {name: s for name, c in candidates.items() if c.protection and (s := c.standby)}
-        keys = set[SegmentKey]().union(*(c.keys for c in (*candidates.values(), *standbys.values())))
+        keys = set[SegmentKey]().union(
+            *(c.keys for c in (*candidates.values(), *standbys.values()))
+        )
         nodes = [key for key in keys if not key[2] and key[0] in routers and key[1] in routers]
         found = weigh_node_segments(self.engine, [k[0] for k in nodes], [k[1] for k in nodes])
         weights = dict(zip(nodes, found, strict=True))

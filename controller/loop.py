@@ -231,7 +231,9 @@ class ClosedLoop:
         await self._write(lambda: self._store.write_drains(routers))
         before, self.drained = self.drained, routers
         for name in sorted(before ^ routers):
-            self.events.publish("router_drained" if name in routers else "router_undrained", name, "")
+            self.events.publish(
+                "router_drained" if name in routers else "router_undrained", name, ""
+            )
         self._news.set()
 
     async def drain_effect(self, before: Mapping[str, Outcome], seconds: float) -> DrainEffect:
@@ -240,7 +242,9 @@ class ClosedLoop:
         wanted, drained = self._version, self.drained
         await _until(lambda: self._reviewed_version >= wanted)
         await self.wait_for_routes(self._names_at, seconds)
-        effect = DrainEffect([], [], await self.on_planner_thread(lambda: self.planner.reaching(drained)))
+        effect = DrainEffect(
+            [], [], await self.on_planner_thread(lambda: self.planner.reaching(drained))
+        )
         for name in sorted(before.keys() & self.outcomes.keys()):
             old, new = before[name].candidate, self.outcomes[name].candidate
             if _sids_of(old) != _sids_of(new):

@@ -77,7 +77,9 @@ class Verifier:
         active = self._loop.active_list(policy.name)
         if tuple(found.check.sids) != (active.sids if active else ()):
             return None
-        is_outdated = found.check.verdict is Verdict.MET and self._doubt(policy, found.check, found.switch_count)
+        is_outdated = found.check.verdict is Verdict.MET and self._doubt(
+            policy, found.check, found.switch_count
+        )
         return None if is_outdated else found
 
     async def run(self, interval: float) -> None:

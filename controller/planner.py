@@ -135,7 +135,7 @@ class Planner:
     def set_link_state(self, link_state: LinkState) -> list[Outcome]:
         """Returns the lists that stay, with new weights."""
         self._version += 1
-        before = self.selector.link_state
+        earlier, before = self.selector, self.selector.link_state
         self.selector = PathSelector(link_state, self.selector)
         self._follow_selector()
         renumbered = {
@@ -161,7 +161,15 @@ class Planner:
             if candidate.protection or name not in self._urgent.get(head_end, ()):
                 held[name] = candidate
         outcomes = self._weigh_pins(self._pins)
-        for name, candidate in self.selector.reweigh(held).items():
+        changed = self.selector.reweigh(held)
+        if (pairs := [name for name, own in held.items() if own.standby]) and (
+            gone := {*before.positions({*before.link_ids}.difference(link_state.link_ids))}
+        ):
+            for name in pairs:
+                pair = changed.get(name, held[name])
+                if (cut := _cut_at(pair, gone, earlier)) is not pair:
+                    changed[name] = cut
+        for name, candidate in changed.items():
             policy = self._policies[name]
             self.candidates[name] = candidate
             if breach := self._breach(policy, candidate):
@@ -284,7 +292,9 @@ class Planner:
             elif sound[0] is held:
                 yield Outcome(policy, held.with_standby(None), "", cause)
             else:
-                yield Outcome(policy, sound[0].with_standby(None), f"{cause}, and the standby stays")
+                yield Outcome(
+                    policy, sound[0].with_standby(None), f"{cause}, and the standby stays"
+                )
 
     def _forget(self, name: str) -> None:
         if old := self._policies.pop(name, None):
@@ -351,16 +361,13 @@ class Planner:
             if best and (name not in self._suspects or self._has_passed(policy, best)):
                 return Outcome(policy, best, "a list became feasible")
             return None
-        if departure := self.selector.departure(held):
-            return Outcome(policy, best, departure)
-        if trespass := self.avoidance.trespass(policy, held):
-            return Outcome(policy, best, f"its list crosses {trespass}")
         current = self.avoidance.assess(policy, held)
+        if cause := self._cause_to_leave(policy, current, best):
+            if best and (promoted := self.pairs.promoted(policy, held, self.suspects(name, now))):
+                best = promoted if promoted.flaws <= best.flaws else best
+            return Outcome(policy, best, cause)
         if policy.protect:
             current = self.pairs.with_best_standby(policy, current, self.suspects(name, now))
-        if best and best.flaws < current.flaws:
-            flaw = "is too small for its packets" if current.mtu and not best.mtu else "is lossy"
-            return Outcome(policy, best, f"a link of its list {flaw}")
         if current.mtu != held.mtu:
             return Outcome(policy, current, "the MTU along its list has changed")
         if best and (cause := self._cause_to_move(policy, current, best, now)):
@@ -370,6 +377,19 @@ class Planner:
         elif not best:
             self._better_since.pop(name, None)
         return None if current == held else Outcome(policy, current, "")
+
+    def _cause_to_leave(
+        self, policy: Policy, current: CandidatePath, best: CandidatePath | None
+    ) -> str:
+        """At once, with no hold time and no trial."""
+        if departure := self.selector.departure(current):
+            return departure
+        if trespass := self.avoidance.trespass(policy, current):
+            return f"its list crosses {trespass}"
+        if best and best.flaws < current.flaws:
+            flaw = "is too small for its packets" if current.mtu and not best.mtu else "is lossy"
+            return f"a link of its list {flaw}"
+        return ""
 
     def _cause_to_move(
         self, policy: Policy, current: CandidatePath, best: CandidatePath, now: float
@@ -399,6 +419,19 @@ class Planner:
             self.trials.append((policy, candidate))
             return False
         return has_passed
+
+
+def _cut_at(pair: CandidatePath, gone: set[int], selector: PathSelector) -> CandidatePath:
+    """The IGP will route a node segment around a failed link, but the other list works already.
+
+    `selector` has the link state from before the failure.
+    """
+    is_hit = [not gone.isdisjoint(selector.links_of(own)) for own in pair.lists]
+    if not any(is_hit):
+        return pair
+    lists = zip(pair.lists, is_hit, strict=True)
+    first, standby = (own._replace(weights=()) if hit else own for own, hit in lists)
+    return first.with_standby(standby)
 
 
 def _untried(best: CandidatePath, current: CandidatePath) -> CandidatePath:

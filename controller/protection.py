@@ -77,6 +77,14 @@ class PairSelector:
                 best = paired
         return best
 
+    def promoted(
+        self, policy: Policy, pair: CandidatePath, suspects: Sequence[Suspect]
+    ) -> CandidatePath | None:
+        """The standby as the first list, since it may carry the traffic already."""
+        if not pair.standby or self._avoidance.harm(policy, pair.standby):
+            return None
+        return self.with_best_standby(policy, self._avoidance.assess(policy, pair.standby), suspects)
+
     def paired(
         self, policy: Policy, first: CandidatePath, standby: CandidatePath | None
     ) -> CandidatePath:
@@ -123,7 +131,9 @@ class PairSelector:
             return_sids=back.sids if back else (), return_delay_us=self._ranges.total(keys).least_us
         ), self._selector.links_of_segments(keys)
 
-    def _shared(self, policy: Policy, first: frozenset[int], standby: frozenset[int]) -> SharedRisks:
+    def _shared(
+        self, policy: Policy, first: frozenset[int], standby: frozenset[int]
+    ) -> SharedRisks:
         topology = self._link_state.topology
         routers, srlgs = (
             [{name for link in links for name in names_of(link)} for links in (first, standby)]

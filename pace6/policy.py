@@ -161,7 +161,10 @@ def check_avoided_exist(
 ) -> None:
     """A misspelt name would avoid nothing. `links` are the pairs of routers that have one."""
     ends = [end for link in avoid.links for end in link]
-    for what, names, known in (("router", (*avoid.routers, *ends), routers), ("tag", avoid.tags, tags)):
+    for what, names, known in (
+        ("router", (*avoid.routers, *ends), routers),
+        ("tag", avoid.tags, tags),
+    ):
         if unknown := next((name for name in names if name not in known), None):
             offers = ", ".join(nearest(unknown, known))
             hint = f"the nearest names are: {offers}" if offers else "no link has any"
@@ -203,7 +206,11 @@ def _check_fields(policy: Policy) -> None:
 
 
 def parse_liveness_interval(text: str) -> int:
-    if not LEAST_LIVENESS_INTERVAL_US <= (interval_us := parse_bound(text)) <= MAX_LIVENESS_INTERVAL_US:
+    if (
+        not LEAST_LIVENESS_INTERVAL_US
+        <= (interval_us := parse_bound(text))
+        <= MAX_LIVENESS_INTERVAL_US
+    ):
         raise InputError(f"{quoted(text)} is not from 1ms to 1s")
     return interval_us
 

@@ -17,19 +17,29 @@ from pace6.units import MAX_MSD, format_delay, parse_bound, parse_percent
 
 from .. import options
 from ..connecting import Address, CredentialsFile, connect, plain, print_json
+from ..constraints import AvoidLinks, AvoidRouters, AvoidTags, CommandWithLinks, Protect
 from ..options import Json, flag_parser
 from ..output import PATH_LEGEND, Status, milliseconds, note, path_text, print_table
 
 if TYPE_CHECKING:
     from ...controller.client import Client
-    from ...proto.v1.policy_pb2 import Changes, Explanation, PolicyStatus, ProtectionStatus, SegmentList
+    from ...proto.v1.policy_pb2 import (
+        Changes,
+        Explanation,
+        PolicyStatus,
+        ProtectionStatus,
+        SegmentList,
+    )
 
 app = typer.Typer(help="Manage the policies of a running controller.", no_args_is_help=True)
 
 Name = Annotated[str, typer.Argument(metavar="NAME")]
 Names = Annotated[list[str], typer.Argument(metavar="NAME...")]
 AllowUnknown = Annotated[
-    bool, typer.Option("--allow-unknown", help="Accept routers, links and tags that no agent has reported."),
+    bool,
+    typer.Option(
+        "--allow-unknown", help="Accept routers, links and tags that no agent has reported."
+    ),
 ]
 _DURATION = {"parser": flag_parser(parse_bound), "metavar": "DURATION"}
 
@@ -59,7 +69,7 @@ LivenessInterval = Annotated[
 ]
 
 
-@app.command()
+@app.command(cls=CommandWithLinks)
 def add(
     name: Name,
     head_end: Annotated[str, typer.Option("--from", metavar="ROUTER", help="The head-end.")],
@@ -87,10 +97,10 @@ def add(
     reduced: Annotated[bool, typer.Option("--reduced", help="Use H.Encaps.Red.")] = False,
     mtu: Mtu = None,
     max_loss_percent: MaxLoss = None,
-    avoid_routers: options.AvoidRouters = None,
-    avoid_links: options.AvoidLinks = None,
-    avoid_tags: options.AvoidTags = None,
-    protect: options.Protect = False,
+    avoid_routers: AvoidRouters = None,
+    avoid_links: AvoidLinks = None,
+    avoid_tags: AvoidTags = None,
+    protect: Protect = False,
     liveness_interval_us: LivenessInterval = None,
     allow_unknown: AllowUnknown = False,
     address: Address = None,
@@ -103,14 +113,16 @@ def add(
         *(minimize, margin_us or 0, fallback, compress, reduced),
         avoid=Avoid(**_avoided(avoid_routers, avoid_links, avoid_tags)),
         protect=protect,
-        **_given(mtu=mtu, max_loss_percent=max_loss_percent, liveness_interval_us=liveness_interval_us),
+        **_given(
+            mtu=mtu, max_loss_percent=max_loss_percent, liveness_interval_us=liveness_interval_us
+        ),
     )
     with connect(address, credentials) as client:
         changes = client.apply([policy], only_new=True, allow_unknown_routers=allow_unknown)
         _report(client, changes, as_json, probes=True)
 
 
-@app.command("set")
+@app.command("set", cls=CommandWithLinks)
 def set_fields(
     name: Name,
     max_delay_us: Annotated[int | None, typer.Option("--max-delay", **_DURATION)] = None,
@@ -127,9 +139,9 @@ def set_fields(
     reduced: Annotated[bool | None, typer.Option("--reduced/--no-reduced")] = None,
     mtu: Mtu = None,
     max_loss_percent: MaxLoss = None,
-    avoid_routers: options.AvoidRouters = None,
-    avoid_links: options.AvoidLinks = None,
-    avoid_tags: options.AvoidTags = None,
+    avoid_routers: AvoidRouters = None,
+    avoid_links: AvoidLinks = None,
+    avoid_tags: AvoidTags = None,
     avoid_nothing: Annotated[
         bool, typer.Option("--avoid-nothing", help="First drop all that it avoids.")
     ] = False,
@@ -167,7 +179,9 @@ def set_fields(
         raise InputError("give a field to change, such as --max-delay")
     with connect(address, credentials) as client:
         policy = replace(policy_of(client.policies(name)[0].policy), **fields)
-        policy = replace(policy, avoid=replace(Avoid() if avoid_nothing else policy.avoid, **avoided))
+        policy = replace(
+            policy, avoid=replace(Avoid() if avoid_nothing else policy.avoid, **avoided)
+        )
         changes = client.apply([policy], allow_unknown_routers=allow_unknown or not avoided)
         _report(client, changes, as_json, probes=True)
 
@@ -327,8 +341,8 @@ def _print_facts(explanation: "Explanation") -> None:
         "first": _protected_list(protection, "first"),
         "standby": _protected_list(protection, "standby"),
         "switches": [
-            f"{_when(switch.time_ns, 'milliseconds')}  {switch_text(switch.to_standby, switch.cause)}"
-            for switch in protection.switches
+            f"{_when(s.time_ns, 'milliseconds')}  {switch_text(s.to_standby, s.cause)}"
+            for s in protection.switches
         ],
         "moves": [f"{_when(m.time_ns)}  {m.cause}: {m.result}" for m in explanation.moves],
     }

@@ -59,7 +59,10 @@ def _report(result: "DrainResult", changed: str, unchanged: str, as_json: bool) 
         (unchanged, result.unchanged),
         ("Policies with a new list", result.moved),
         ("Policies with no other list, now on their fallback", result.infeasible),
-        ("Policies that still reach a drained router, as they start or end there or are pinned", result.remaining),
+        (
+            "Policies that still reach a drained router, as they start or end there or are pinned",
+            result.remaining,
+        ),
     ):
         if names:
             print(f"{title}: {_listed(names)}.")

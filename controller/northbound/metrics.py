@@ -52,7 +52,9 @@ def collect(loop: ClosedLoop, verifier: Verifier) -> list[Metric]:
     protections = {p.name: protection_status(loop, p) for p in policies if p.protect}
     protection_states = Counter(status.state for status in protections.values())
     on_standby = {name: float(status.standby_is_active) for name, status in protections.items()}
-    standbys = {n: s.standby.delay_us for n, s in protections.items() if s.standby.HasField("delay_us")}
+    standbys = {
+        n: s.standby.delay_us for n, s in protections.items() if s.standby.HasField("delay_us")
+    }
     switches = CounterMetricFamily(
         "pace6_policy_switches", "The head-end's switches between two lists.", labels=["policy"]
     )
@@ -72,7 +74,12 @@ def collect(loop: ClosedLoop, verifier: Verifier) -> list[Metric]:
             {state: protection_states[state] for state in PROTECTION_STATES},
         ),
         delays("standby_predicted", "The worst delay of the standby list.", standbys),
-        gauge("policy_standby_active", "1 while the standby carries the traffic.", "policy", on_standby),
+        gauge(
+            "policy_standby_active",
+            "1 while the standby carries the traffic.",
+            "policy",
+            on_standby,
+        ),
         switches,
         events,
     ]

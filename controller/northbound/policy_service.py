@@ -180,7 +180,9 @@ class PolicyService:
             async with loop.writing:
                 known = loop.lsdb.records.keys() | loop.drained
                 if unknown := next((name for name in names if name not in known), None):
-                    raise InputError(f"there is no router {quoted(unknown)}{_offers(unknown, known)}")
+                    raise InputError(
+                        f"there is no router {quoted(unknown)}{_offers(unknown, known)}"
+                    )
                 changed = [name for name in names if (name in loop.drained) != drained]
                 before = loop.outcomes.copy()
                 await loop.set_drained(loop.drained.symmetric_difference(changed))

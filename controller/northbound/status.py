@@ -70,7 +70,12 @@ def _protection_state(
         return "unprotected", obstacle
     if not (first.protection and (standby := first.standby)):
         is_pinned = policy.name in loop.pins
-        return "unprotected", "it was pinned with no standby" if is_pinned else "it has no second list within its bounds"
+        return (
+            "unprotected",
+            "it was pinned with no standby"
+            if is_pinned
+            else "it has no second list within its bounds",
+        )
     if fault := loop.obstacle_to_probes(policy):
         return "pending", fault
     for role, own in (("first list", first), ("standby", standby)):

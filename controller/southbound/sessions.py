@@ -108,7 +108,8 @@ class Session:
     def take_routes_result(self, result: pb.RoutesResult) -> None:
         if self._sent is not None and result.request_id == self._routes_number:
             self._held = {
-                r.prefix: Route(tuple(r.sids), r.reduced, r.mtu, r.protection) for r in result.routes
+                r.prefix: Route(tuple(r.sids), r.reduced, r.mtu, r.protection)
+                for r in result.routes
             }
             self.errors, self.is_answered = dict(result.errors), True
             self.unsteered = dict(result.unsteered)

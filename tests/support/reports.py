@@ -47,13 +47,15 @@ def link_state(states):
     return LinkState(map(record, states))
 
 
-def igp_reports(topology, mtu=4000):
+def igp_reports(topology, mtu=4000, features=()):
     """As today's agents give them, where `reports` are those of the first release."""
     states = reports(topology)
     for router, state in enumerate(states):
         state.locator = str(addressing.locator(router))
         state.igp.router_id = addressing.router_id(router)
+        state.features.extend(features)
     owners = {a.address: state.igp.router_id for state in states for a in state.adjacencies}
+    numbers = {addressing.link_interface(k): k for k in range(len(topology.links))}
     for state in states:
         for adjacency in state.adjacencies:
             neighbor_id = owners[adjacency.neighbor_address]
@@ -68,6 +70,8 @@ def igp_reports(topology, mtu=4000):
                 interface=adjacency.interface,
                 gateways=[adjacency.neighbor_address],
                 mtu=mtu,
+                tags=topology.tags.get(numbers[adjacency.interface]),
+                srlgs=topology.srlgs.get(numbers[adjacency.interface]),
             )
     return states
 
