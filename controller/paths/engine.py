@@ -9,7 +9,7 @@ A question passes through the modules in this order:
     query       the segment lists that answer it
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from pace6.errors import InputError
@@ -18,12 +18,13 @@ from pace6.units import DEFAULT_MSD, MAX_COST, MAX_DELAY_US, MAX_MSD
 from ...topologies import Link, Topology, areas, from_networkx
 from . import encoding
 from .best2cop_e import Best2copE
-from .exclusions import Exclusions, ReducedSrGraphs
-from .igp.areas import Area, AreaPartition
-from .query import Solution, upper_bound
+from .constraints import Constraints, Links
+from .exclusions import NO_EXCLUSIONS, Exclusions, ReducedSrGraphs
+from .igp.areas import AVOIDED_DELAY_US, Area, AreaPartition
+from .query import Objective, Solution, upper_bound
 from .runtime.jit import on_first_compilation
 from .runtime.threads import ThreadPool, usable_cores
-from .runtime.tuning import KEPT_EXCLUSIONS
+from .runtime.tuning import KEPT_AVOIDANCES, KEPT_EXCLUSIONS
 from .segments import Path, Segment
 from .sr_graph import SrGraphs
 from .workspace import SearchLimits
@@ -93,6 +94,7 @@ class PathEngine:
         partition = AreaPartition(topology, locator_areas, known)
         self._graphs = SrGraphs(topology, partition, pool, earlier)
         self._reduced: dict[Exclusions, ReducedSrGraphs] = {}
+        self._avoiding: dict[Links, SrGraphs] = {}
 
     @property
     def topology(self) -> Topology:
@@ -133,6 +135,9 @@ class PathEngine:
         grain_us: int = 1,
         effort: int = 1,
         reuse: Solution | None = None,
+        avoid_routers: Iterable[Hashable] = (),
+        avoid_links: Iterable[Sequence[Hashable]] = (),
+        avoid_tags: Iterable[str] = (),
     ) -> Solution:
         """The Pareto fronts from one router to all others, as a `Solution`.
 
@@ -154,11 +159,15 @@ class PathEngine:
         reuse : Solution, optional
             The solution for the same arguments from the engine that this one reuses. Only the
             areas that a change can affect are searched again.
+        avoid_routers, avoid_links, avoid_tags : iterable, optional
+            What no ECMP branch of a segment list may cross: routers, the links between pairs of
+            routers, and the links that have one of these tags. The IGP still forwards over them.
 
         Raises
         ------
         InputError
-            If the router is unknown, an argument is out of range, or an area is too large.
+            If a router, link or tag is unknown, the source is to be avoided, an argument is out of
+            range, or an area is too large.
 
         Examples
         --------
@@ -170,10 +179,15 @@ class PathEngine:
         ...     print([segment.target for segment in path.segments], path.delay_us, path.cost)
         ['D', 'C'] 2000 2
         ['C'] 6000 2
+        >>> PathEngine(ring).solve("A", avoid_routers=["D"]).best("C").segments[0].target
+        'B'
         """
         limits = _limits(max_segments, max_delay_us, max_cost, count_sids, grain_us, effort)
         origin, earlier = self.topology.index(source), reuse._search if reuse else None
-        return Solution(Best2copE(self._graphs, origin, limits, int(effort), earlier))
+        constraints = Constraints(self.topology, avoid_routers, avoid_links, avoid_tags)
+        constraints.check_end(source, "head-end")
+        graphs, limits = self._without_links(constraints.links, limits)
+        return Solution(Best2copE(graphs, origin, limits, int(effort), earlier), constraints)
 
     def igp_path(self, source: str, destination: str) -> Path | None:
         """The one node segment that plain packets follow, or None if OSPF has no route.
@@ -252,6 +266,44 @@ class PathEngine:
         ['AB', 'AD', 'BC', 'DC']
         """
         return encoding.expand(self._graphs, segment)
+
+    def _without_links(self, avoided: Links, limits: SearchLimits) -> tuple[SrGraphs, SearchLimits]:
+        """The graphs and limits of a search that crosses none of these links."""
+        whole = self._graphs
+        if not avoided:
+            return whole, limits
+        if (graphs := self._avoiding.get(avoided)) is None:
+            if len(self._avoiding) >= KEPT_AVOIDANCES:
+                self._avoiding.clear()
+            known = whole.partition
+            partition = AreaPartition(self.topology, known.locator_areas, known.areas, avoided)
+            graphs = self._avoiding[avoided] = SrGraphs(self.topology, partition, whole.pool, whole)
+        return graphs, limits._replace(delay=min(limits.delay, AVOIDED_DELAY_US - 1))
+
+
+def paths_between(
+    engine: PathEngine,
+    source: str,
+    destination: str,
+    *,
+    avoided: Links = frozenset(),
+    exclusions: Exclusions = NO_EXCLUSIONS,
+    max_segments: int = DEFAULT_MSD,
+    max_delay_us: int | None = None,
+    max_cost: int | None = None,
+    minimize: Objective = "cost",
+    count_sids: bool = True,
+    front: bool = False,
+) -> list[Path]:
+    """The best list to one router, or its Pareto front with the best first. Empty if none fits.
+
+    No ECMP branch crosses an `avoided` link, and no list holds one of the `exclusions`.
+    """
+    limits = _limits(max_segments, max_delay_us, max_cost, count_sids, grain_us=1, effort=1)
+    graphs, limits = engine._without_links(avoided, limits)
+    graphs, origin = ReducedSrGraphs(graphs, exclusions), engine.topology.index(source)
+    solution = Solution(Best2copE(graphs, origin, limits, effort=1, reuse=None))
+    return solution.front(destination, minimize=minimize)[: None if front else 1]
 
 
 def solve_excluding(

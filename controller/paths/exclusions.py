@@ -35,6 +35,9 @@ class Exclusions(NamedTuple):
     """Each as a position in the topology's links, and the router that it leaves."""
 
 
+NO_EXCLUSIONS = Exclusions()
+
+
 class _NumberedExclusions:
     """The same in network-wide numbers, as flags for each router and each link."""
 

@@ -12,6 +12,7 @@ import numpy as np
 from pace6.errors import InputError
 
 from .best2cop_e import Best2copE
+from .constraints import Constraints
 from .inter_area import UpstreamLabels
 from .runtime.arrays import HOP, INHERITED, NONE, UNREACHABLE, Ints, Records
 from .runtime.jit import inlined, kernel
@@ -57,8 +58,9 @@ class Solution:
     (4, 10)
     """
 
-    def __init__(self, search: Best2copE) -> None:
+    def __init__(self, search: Best2copE, constraints: Constraints | None = None) -> None:
         self._search = search
+        self._constraints = constraints
 
     def best(
         self,
@@ -239,6 +241,8 @@ def path_tables(
 ) -> Iterator[PathTable]:
     """The segment lists to one router, or to all but the source, with a table for each stage."""
     search, target = solution._search, solution._index(destination)
+    if solution._constraints and destination is not None:
+        solution._constraints.check_end(destination, "endpoint")
     query = query._replace(count_sids=search.limits.count_sids)
 
     def table(group: int) -> PathTable:

@@ -4,6 +4,7 @@ import random
 from collections import defaultdict
 from functools import cache
 from heapq import heappop, heappush
+from itertools import permutations
 from math import inf
 
 import networkx as nx
@@ -34,6 +35,7 @@ class Ospf:
         self._distance = {a: dict(nx.all_pairs_dijkstra_path_length(g)) for a, g in graphs.items()}
         self.walk = cache(self.walk)
         self.route = cache(self.route)
+        self.links = cache(self.links)
 
     def distance(self, area, start, end):
         return self._distance.get(area, {}).get(start, {}).get(end, inf)
@@ -76,6 +78,25 @@ class Ospf:
             for _, end, delay, cost in self.next_hops(router, target)
         ]
         return tuple(map(max, zip(*branches, strict=True))) if branches else (inf, inf)
+
+    def links(self, router, target):
+        """Those of every branch."""
+        hops = self.next_hops(router, target) if router != target else []
+        return frozenset().union(*({number} | self.links(end, target) for number, end, *_ in hops))
+
+    def links_of(self, path):
+        return frozenset().union(
+            *(self.links(s.source, s.target) if s.link is None else {s.link} for s in path.segments)
+        )
+
+    def avoiding(self, links, exclusions=(frozenset(),) * 3):
+        """The exclusions, and every segment that may cross one of these links."""
+        pairs = permutations(self.topology.routers, 2)
+        return (
+            exclusions[0] | {pair for pair in pairs if self.links(*pair) & links},
+            exclusions[1],
+            exclusions[2] | {(n, end) for n in links for end in self.topology.links[n].ends},
+        )
 
     def weigh(self, segment):
         if segment.link is None:

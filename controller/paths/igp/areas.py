@@ -19,6 +19,10 @@ from ..runtime.tuning import LANES, PAIRS_PER_JOB
 from . import spf
 from .spf import connected_pieces, shortest_paths
 
+# An avoided link keeps its cost, since the IGP still forwards on it, and gets this delay of twelve
+# days. A search stays below it, and so takes no segment that has an ECMP branch over the link.
+AVOIDED_DELAY_US = 1 << 40
+
 _NARROW_UNREACHED = 1 << 30
 
 
@@ -134,10 +138,16 @@ class AreaPartition:
     """
 
     def __init__(
-        self, topology: Topology, locator_areas: Sequence[int], known: Iterable[Area] = ()
+        self,
+        topology: Topology,
+        locator_areas: Sequence[int],
+        known: Iterable[Area] = (),
+        avoided: Iterable[int] = (),
     ) -> None:
         count = len(topology.routers)
         ends, delays, costs, link_areas = _link_columns(topology)
+        delays.reshape(-1, 2)[list(avoided)] = AVOIDED_DELAY_US
+        self.locator_areas = locator_areas
         # A vertex is one router in one area. Each end of a link has one, and so has a locator.
         wanted = np.concatenate((link_areas.repeat(2), np.array(locator_areas, np.int64))) * count
         vertices, taken = np.unique(

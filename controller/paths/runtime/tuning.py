@@ -22,5 +22,7 @@ KEPT_TABLE_BYTES = 64 << 20
 KEPT_INTER_AREA_TABLES = 32
 # An engine keeps the SR graphs of this many sets of excluded segments.
 KEPT_EXCLUSIONS = 16
+# And those of this many sets of avoided links, each with its own trees.
+KEPT_AVOIDANCES = 4
 # Targets in one table of routes, when many node segments are weighed at once.
 TARGETS_PER_TABLE = 256
