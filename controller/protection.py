@@ -83,7 +83,9 @@ class PairSelector:
         """The standby as the first list, since it may carry the traffic already."""
         if not pair.standby or self._avoidance.harm(policy, pair.standby):
             return None
-        return self.with_best_standby(policy, self._avoidance.assess(policy, pair.standby), suspects)
+        return self.with_best_standby(
+            policy, self._avoidance.assess(policy, pair.standby), suspects
+        )
 
     def paired(
         self, policy: Policy, first: CandidatePath, standby: CandidatePath | None
