@@ -228,7 +228,7 @@ class Avoidance:
     def _avoiding(self, policy: Policy, best: CandidatePath, links: Links) -> CandidatePath | None:
         """`best` is the best list that avoids some of `links`."""
         if links and not links.isdisjoint(self._selector.links_of(best)):
-            (found,) = self._selector.choose([policy], links)
+            found = self._selector.choose_avoiding(policy, links)
             return found and self.assess(policy, found)
         return self.assess(policy, best)
 

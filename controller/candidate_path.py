@@ -1,8 +1,9 @@
 """A policy's candidate path (RFC 9256): its segment list and SIDs, in one link state. No I/O."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 from pace6.policy import LEAST_MTU, Policy
 from pace6.units import MAX_MSD
@@ -11,10 +12,7 @@ from ..srv6.sids import SIDS_PER_CONTAINER, AdjacencySid, encode_sids
 from .forwarding_check import ForwardingCheck
 from .lsdb import DRAINED_COST, UNKNOWN_DELAY_US, LinkState
 from .paths import Path, PathEngine, Segment, Solution
-from .paths.engine import Exclusions, solve_excluding, weigh_node_segments
-
-# Engines that avoid some links. Each has its own SR graph of the areas that those links are in.
-_KEPT_ENGINES = 8
+from .paths.engine import Exclusions, paths_between, solve_excluding, weigh_node_segments
 
 SegmentKey = tuple[str, str, str | None]
 """A segment's two routers, and an adjacency's End.X SID, which outlasts its link's position."""
@@ -22,19 +20,14 @@ Weights = tuple[int, int]
 """A delay and a cost."""
 
 
-class SharedRisks(NamedTuple):
-    """What both lists of a pair cross, by name."""
-
-    links: tuple[str, ...] = ()
-    routers: tuple[str, ...] = ()
-    srlgs: tuple[str, ...] = ()
-
-
 class Protection(NamedTuple):
     """What the head-end switches to when the first list fails."""
 
     standby: "CandidatePath | None" = None
-    shared: SharedRisks = SharedRisks()
+    shared: str = ""
+    """What both lists cross, in words."""
+    shared_weight: tuple[int, int] = (0, 0)
+    """How many links that is, and how many routers and SRLGs."""
     caveat: str = ""
     """Why one failure might silence the probes of both lists."""
 
@@ -85,8 +78,7 @@ class CandidatePath(NamedTuple):
         """Of its protection. Shared links count first, as they fail most often."""
         if not (self.protection and (standby := self.protection.standby)):
             return (1,) if self.protection else ()
-        links, routers, srlgs = map(len, self.protection.shared)
-        return 0, links, routers + srlgs, standby.flaws
+        return 0, *self.protection.shared_weight, standby.flaws
 
     @property
     def has_weak_protection(self) -> bool:
@@ -136,10 +128,9 @@ class CandidatePath(NamedTuple):
             return self.size
         return self.path.cost if policy.minimize == "cost" else self.path.delay_us
 
-    def merit(self, policy: Policy) -> tuple[int, tuple[int, ...], int, int]:
-        """The lower the better. A pair counts with both its lists."""
-        ranks = [own.rank(policy) for own in self.lists]
-        return self.flaws, self.weakness, sum(ranks), ranks[0]
+    def merit(self, policy: Policy) -> tuple[int, tuple[int, ...], list[int]]:
+        """The lower the better. Of a pair, the first list's rank counts before the standby's."""
+        return self.flaws, self.weakness, [own.rank(policy) for own in self.lists]
 
 
 class Route(NamedTuple):
@@ -205,7 +196,6 @@ class PathSelector:
         )
         self._exclusions = _without_sids(link_state)
         self._distrusted = frozenset[tuple[str, str]]()
-        self._engines: dict[frozenset[int], PathEngine] = {}
         self._links: dict[SegmentKey, frozenset[int]] = {}
         if earlier and link_state.routes_like(earlier.link_state):
             self._links = {key: links for key, links in earlier._links.items() if not key[2]}
@@ -214,10 +204,8 @@ class PathSelector:
         ends = map(self.link_state.routers.get, (policy.head_end, policy.endpoint))
         return all(record and record.sids for record in ends)
 
-    def choose(
-        self, policies: Sequence[Policy], avoided: frozenset[int] = frozenset()
-    ) -> list[CandidatePath | None]:
-        """For policies of one head-end. `avoided` are positions of links.
+    def choose(self, policies: Sequence[Policy]) -> list[CandidatePath | None]:
+        """For policies of one head-end, over all links.
 
         One search serves them all, unless the forwarding tables contradict a list that it finds.
         """
@@ -225,31 +213,21 @@ class PathSelector:
             return [None] * len(policies)
         limits = max(map(self.most_sids, known)), max(map(_bound_us, known))
         while True:
-            solution = self._solve(self._engine_avoiding(avoided), known[0].head_end, *limits)
+            solution = self._solve(known[0].head_end, *limits)
             found = [self._best(solution, p) if self.knows(p) else None for p in policies]
             # All are asked about, so that the next search leaves out all that they find.
             if not any(list(map(self.departure, filter(None, found)))):
                 return found
 
-    def choose_pair(
-        self, policy: Policy, avoided: frozenset[int]
-    ) -> tuple[CandidatePath, CandidatePath] | None:
-        (first,) = self.choose([policy], avoided)
-        standby = first and self.choose_standby(policy, first, avoided)
-        return (first, standby) if first and standby else None
-
-    def choose_standby(
-        self, policy: Policy, first: CandidatePath, avoided: frozenset[int]
-    ) -> CandidatePath | None:
-        topology, links = self.link_state.topology, self.links_of(first)
-        routers = {end for link in links for end in topology.links[link].ends}
-        routers -= {policy.head_end, policy.endpoint}
-        srlgs = {name for link in links for name in topology.srlgs.get(link, ())}
-        at_risk = {k for k, link in enumerate(topology.links) if not routers.isdisjoint(link.ends)}
-        at_risk |= {k for k, names in topology.srlgs.items() if not srlgs.isdisjoint(names)}
-        for kept_out in (links | at_risk, links):
-            if standby := self.choose([policy], avoided | kept_out)[0]:
-                return standby
+    def choose_avoiding(self, policy: Policy, avoided: frozenset[int]) -> CandidatePath | None:
+        """`avoided` are positions of links."""
+        while self.knows(policy):
+            search = partial(self._search, policy, avoided, **self._question(policy))
+            best = self._first_that_fits(
+                policy, next(iter(search()), None), partial(search, front=True)
+            )
+            if not (best and self.departure(best)):
+                return best
         return None
 
     def whole_front(
@@ -258,11 +236,10 @@ class PathSelector:
         """With none of the policy's bounds, the best first, and the solution's error bound."""
         if not self.knows(policy):
             return [], 0
+        question = {"max_cost": self._most_cost(policy, None), "minimize": policy.minimize}
         while True:
-            engine = self._engine_avoiding(avoided)
-            solution = self._solve(engine, policy.head_end, MAX_MSD, UNKNOWN_DELAY_US - 1)
-            most_cost = self._most_cost(policy, None)
-            front = solution.front(policy.endpoint, max_cost=most_cost, minimize=policy.minimize)
+            solution = self._solve(policy.head_end, MAX_MSD, UNKNOWN_DELAY_US - 1, avoided)
+            front = solution.front(policy.endpoint, **question)
             found = list(filter(None, (self._encode(policy, path) for path in front)))
             if not any(list(map(self.departure, found))):
                 return found, solution.error_us(policy.endpoint)
@@ -347,27 +324,24 @@ class PathSelector:
         ends = (self.link_state.follow(source, sid or "") for source, _, sid in candidate.keys)
         return [far_end[1].sid if far_end else None for far_end in ends]
 
-    def _solve(self, engine: PathEngine, source: str, sids: int, delay_us: int) -> Solution:
+    def _solve(
+        self, source: str, sids: int, delay_us: int, avoided: frozenset[int] = frozenset()
+    ) -> Solution:
+        limits = {"max_segments": sids, "max_delay_us": delay_us}
+        return solve_excluding(self.engine, self._excluded(), source, avoided=avoided, **limits)
+
+    def _search(self, policy: Policy, avoided: frozenset[int], **question: Any) -> list[Path]:
+        ends, excluded = (policy.head_end, policy.endpoint), self._excluded()
+        return paths_between(self.engine, *ends, avoided=avoided, exclusions=excluded, **question)
+
+    def _excluded(self) -> Exclusions:
         # One object for as long as nothing new is found, since the engine prepares each once.
         if (distrusted := self.forwarding.distrusted) is not self._distrusted:
             routers = self.link_state.routers
             pairs = frozenset(p for p in distrusted if p[0] in routers and p[1] in routers)
             self._exclusions = self._exclusions._replace(node_segments=pairs)
             self._distrusted = distrusted
-        exclusions = self._exclusions
-        return solve_excluding(engine, exclusions, source, max_segments=sids, max_delay_us=delay_us)
-
-    def _engine_avoiding(self, avoided: frozenset[int]) -> PathEngine:
-        if not avoided:
-            return self.engine
-        if not (engine := self._engines.get(avoided)):
-            state, links = self.link_state, list(self.link_state.topology.links)
-            for position in avoided:
-                links[position] = links[position]._replace(delays_us=(UNKNOWN_DELAY_US,) * 2)
-            topology = replace(state.topology, links=tuple(links))
-            engine = PathEngine(topology, locator_areas=state.locator_areas, reuse=self.engine)
-            self._engines = {**dict(list(self._engines.items())[-_KEPT_ENGINES:]), avoided: engine}
-        return engine
+        return self._exclusions
 
     def _links_of_segment(self, key: SegmentKey) -> frozenset[int]:
         if key not in self._links:
@@ -438,20 +412,30 @@ class PathSelector:
             tuple((segment.delay_us, segment.cost) for segment in path.segments),
         )
 
-    def _best(self, solution: Solution, policy: Policy) -> CandidatePath | None:
-        question = {
+    def _question(self, policy: Policy) -> dict[str, Any]:
+        return {
             "max_delay_us": _bound_us(policy),
             "max_cost": self._most_cost(policy, policy.max_cost),
             "max_segments": self.most_sids(policy),
             "minimize": policy.minimize,
         }
-        if not (path := solution.best(policy.endpoint, **question)):
+
+    def _best(self, solution: Solution, policy: Policy) -> CandidatePath | None:
+        question = self._question(policy)
+        front = partial(solution.front, policy.endpoint, **question)
+        return self._first_that_fits(policy, solution.best(policy.endpoint, **question), front)
+
+    def _first_that_fits(
+        self, policy: Policy, path: Path | None, front: Callable[[], list[Path]]
+    ) -> CandidatePath | None:
+        """`path` is the first of `front()`."""
+        if not path:
             return None
         if (best := self._encode(policy, path)) and self.fits(policy, best):
             return best
         # How far a list shrinks under compression depends on its routers.
-        front = (self._encode(policy, path) for path in solution.front(policy.endpoint, **question))
-        return next((other for other in front if other and self.fits(policy, other)), None)
+        others = (self._encode(policy, path) for path in front())
+        return next((other for other in others if other and self.fits(policy, other)), None)
 
 
 def _bound_us(policy: Policy) -> int:

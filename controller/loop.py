@@ -14,9 +14,8 @@ from itertools import islice
 from math import inf
 from typing import NamedTuple, TypeVar
 
-from pace6.checks import switch_text
 from pace6.errors import ControllerError, InputError, quoted
-from pace6.policy import Policy
+from pace6.policy import Policy, switch_text
 from pace6.units import format_delay
 
 from .candidate_path import CandidatePath, protected_lists, routes_of

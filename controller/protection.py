@@ -5,12 +5,14 @@ what the head-end needs to probe them.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 
 from pace6.policy import Policy
 
-from .avoidance import Avoidance, Suspect
-from .candidate_path import CandidatePath, PathSelector, Protection, SharedRisks
+from .avoidance import Avoidance, Links, Suspect
+from .candidate_path import CandidatePath, PathSelector, Protection
 from .lsdb import LinkState
+from .paths.protection import RiskGroups, SharedRisks, choose_pair
 from .return_path import DelayRanges, reverse
 
 
@@ -43,21 +45,10 @@ class PairSelector:
         takes_unmeasured: bool,
     ) -> CandidatePath:
         """`single` is the list that the policy would get without protection."""
-        found = []
-        for avoided in self._avoidance.ways_for_pairs(policy, single, suspects, takes_unmeasured):
-            if not (pair := self._selector.choose_pair(policy, avoided)):
-                continue
-            first, standby = (self._avoidance.assess(policy, own) for own in pair)
-            if standby.flaws < first.flaws:
-                first, standby = standby, first
-            is_new = not self._avoidance.has_failed(first, suspects)
-            if is_new and first.flaws <= single.flaws and self._suits(first, standby, suspects):
-                found.append(paired := self.paired(policy, first, standby))
-                if not paired.has_weak_protection:
-                    break
-        if found:
-            return min(found, key=lambda paired: paired.merit(policy))
-        return self.with_best_standby(policy, single.alone, suspects)
+        pairs = self._pairs(policy, single, suspects, takes_unmeasured)
+        if best := min(pairs, key=lambda pair: pair.merit(policy), default=None):
+            return best
+        return self.with_best_standby(policy, single, suspects)
 
     def with_best_standby(
         self, policy: Policy, first: CandidatePath, suspects: Sequence[Suspect]
@@ -70,12 +61,11 @@ class PairSelector:
             self._suits(first, standby, suspects) and not self._avoidance.harm(policy, standby)
         ):
             standby = None
-        best = self.paired(policy, first, standby)
-        others = self._standbys(policy, first, suspects)
-        while best.has_weak_protection and (other := next(others, None)):
-            if (paired := self.paired(policy, first, other)).weakness < best.weakness:
-                best = paired
-        return best
+        held = self.paired(policy, first, standby)
+        if not held.has_weak_protection:
+            return held
+        others = self._pairs(policy, first, suspects, keeps_first=True)
+        return min((held, *others), key=lambda pair: pair.weakness)
 
     def promoted(
         self, policy: Policy, pair: CandidatePath, suspects: Sequence[Suspect]
@@ -101,24 +91,54 @@ class PairSelector:
             caveat = "a list cannot be reversed, so the replies to its probes follow the IGP"
         elif (links[0] & standby_back | links[1] & first_back) - (links[0] & links[1]):
             caveat = "the replies to one list's probes cross a link of the other"
-        shared = self._shared(policy, *links)
-        return first._replace(protection=Protection(standby, shared, caveat))
+        shared = self._groups.shared((policy.head_end, policy.endpoint), *links)
+        protection = Protection(standby, self._in_words(shared), shared.weight, caveat)
+        return first._replace(protection=protection)
 
-    def _standbys(
-        self, policy: Policy, first: CandidatePath, suspects: Sequence[Suspect]
+    @cached_property
+    def _groups(self) -> RiskGroups:
+        return RiskGroups(self._link_state.topology)
+
+    def _pairs(
+        self,
+        policy: Policy,
+        known: CandidatePath,
+        suspects: Sequence[Suspect],
+        takes_unmeasured: bool = False,
+        keeps_first: bool = False,
     ) -> Iterator[CandidatePath]:
-        for avoided in self._avoidance.ways_for_pairs(policy, first, suspects, False):
-            if standby := self._selector.choose_standby(policy, first, avoided):
-                standby = self._avoidance.assess(policy, standby)
-                if self._suits(first, standby, suspects):
-                    yield standby
+        """One for each way to avoid flawed and suspect links, until one is well protected."""
+        selector, avoidance = self._selector, self._avoidance
+
+        def search(closed: Links, avoided: Links) -> CandidatePath | None:
+            return selector.choose_avoiding(policy, closed | avoided)
+
+        for closed in avoidance.ways_for_pairs(policy, known, suspects, takes_unmeasured):
+            found = choose_pair(
+                self._groups,
+                (policy.head_end, policy.endpoint),
+                partial(search, closed),
+                selector.links_of,
+                lambda own: (own.rank(policy), own.path.cost, own.path.delay_us, own.size),
+                keep=known if keeps_first else None,
+            )
+            if not (found and found.standby):
+                continue
+            first, standby = (avoidance.assess(policy, own) for own in (found.first, found.standby))
+            if standby.flaws < first.flaws and not keeps_first:
+                first, standby = standby, first
+            is_fit = first.flaws <= known.flaws and not avoidance.has_failed(first, suspects)
+            if (keeps_first or is_fit) and self._suits(first, standby, suspects):
+                yield (pair := self.paired(policy, first, standby))
+                if not pair.has_weak_protection:
+                    return
 
     def _suits(
         self, first: CandidatePath, standby: CandidatePath, suspects: Sequence[Suspect]
     ) -> bool:
         # A route has one MTU, so a standby with less room would limit the first list's packets.
         has_room = not standby.mtu or 0 < first.mtu <= standby.mtu
-        is_other = self._selector.links_of(first) != self._selector.links_of(standby)
+        is_other = not self._selector.links_of(first) <= self._selector.links_of(standby)
         unusable = [suspect for suspect in suspects if not suspect.is_usable]
         return has_room and is_other and not self._avoidance.has_failed(standby, unusable)
 
@@ -133,16 +153,7 @@ class PairSelector:
             return_sids=back.sids if back else (), return_delay_us=self._ranges.total(keys).least_us
         ), self._selector.links_of_segments(keys)
 
-    def _shared(
-        self, policy: Policy, first: frozenset[int], standby: frozenset[int]
-    ) -> SharedRisks:
-        topology = self._link_state.topology
-        routers, srlgs = (
-            [{name for link in links for name in names_of(link)} for links in (first, standby)]
-            for names_of in (lambda k: topology.links[k].ends, lambda k: topology.srlgs.get(k, ()))
-        )
-        return SharedRisks(
-            tuple(sorted("–".join(sorted(topology.links[k].ends)) for k in first & standby)),
-            tuple(sorted(routers[0] & routers[1] - {policy.head_end, policy.endpoint})),
-            tuple(sorted(srlgs[0] & srlgs[1])),
-        )
+    def _in_words(self, shared: SharedRisks) -> str:
+        links = ["–".join(sorted(self._link_state.topology.links[k].ends)) for k in shared.links]
+        kinds = (("link", sorted(links)), ("router", shared.routers), ("SRLG", shared.srlgs))
+        return ", ".join(f"the {kind} {name}" for kind, names in kinds for name in names)

@@ -18,7 +18,7 @@ from pace6.policy import Avoid, Policy, checked
 from ..proto.v1.agent_pb2 import RouterState
 from ..srv6.sids import AdjacencySid, RouterSids
 from . import paths
-from .candidate_path import CandidatePath, Protection, SharedRisks
+from .candidate_path import CandidatePath, Protection
 from .lsdb import Adjacency, RouterRecord
 from .southbound.messages import read_report
 
@@ -214,8 +214,8 @@ def _candidate_of(fields: dict[str, Any] | None) -> CandidatePath | None:
 def _protection_of(fields: dict[str, Any] | None) -> Protection | None:
     if fields is None:
         return None
-    shared = SharedRisks(**{kind: tuple(names) for kind, names in fields["shared"].items()})
-    return Protection(_candidate_of(fields["standby"]), shared, fields["caveat"])
+    standby, weight = _candidate_of(fields["standby"]), tuple(fields["shared_weight"])
+    return Protection(**fields)._replace(standby=standby, shared_weight=weight)
 
 
 def _lock(file: Path) -> int:

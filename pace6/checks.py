@@ -93,17 +93,6 @@ class Check(Record):
     """How far `measured.max_us` may be off, either way."""
 
 
-def switch_text(to_standby: bool, cause: str) -> str:
-    """A head-end's move between a policy's two lists, in words.
-
-    >>> switch_text(True, "late")
-    'to the standby, as the first list was late'
-    """
-    lists = ("the first list", "the standby")
-    why = "which is up again" if cause == "restored" else f"as {lists[not to_standby]} was {cause}"
-    return f"to {lists[to_standby]}, {why}"
-
-
 def microseconds(nanoseconds: int) -> int:
     """Rounded up, so that rounding never hides a violation."""
     return max(-(-nanoseconds // 1000), 0)

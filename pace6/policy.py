@@ -205,6 +205,17 @@ def _check_fields(policy: Policy) -> None:
         raise InputError(f"fallback must be igp or drop, not {quoted(policy.fallback)}")
 
 
+def switch_text(to_standby: bool, cause: str) -> str:
+    """A head-end's move between a policy's two lists, in words.
+
+    >>> switch_text(True, "late")
+    'to the standby, as the first list was late'
+    """
+    lists = ("the first list", "the standby")
+    why = "which is up again" if cause == "restored" else f"as {lists[not to_standby]} was {cause}"
+    return f"to {lists[to_standby]}, {why}"
+
+
 def parse_liveness_interval(text: str) -> int:
     if (
         not LEAST_LIVENESS_INTERVAL_US

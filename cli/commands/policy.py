@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from pace6.checks import switch_text
 from pace6.errors import InputError
-from pace6.policy import LEAST_MTU, MAX_MTU, Avoid, Policy, parse_liveness_interval
+from pace6.policy import LEAST_MTU, MAX_MTU, Avoid, Policy, parse_liveness_interval, switch_text
 from pace6.units import MAX_MSD, format_delay, parse_bound, parse_percent
 
 from .. import options

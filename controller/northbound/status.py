@@ -8,7 +8,7 @@ from pace6.policy import Policy
 from pace6.units import format_delay
 
 from ...proto.v1 import policy_pb2 as pb
-from ..candidate_path import CandidatePath, SharedRisks, known_delay_us
+from ..candidate_path import CandidatePath, known_delay_us
 from ..client import policy_message
 from ..liveness import ProtectionState
 from ..loop import ClosedLoop
@@ -85,7 +85,8 @@ def _protection_state(
             return "unprotected", f"its pinned {role} {own.harm}"
     if any(said.liveness(own.sids) != "up" for own in first.lists):
         return "pending", "the head-end has not yet found both lists up"
-    caveats = [_shared_text(first.protection.shared), first.protection.caveat]
+    shared = first.protection.shared
+    caveats = [shared and f"its two lists share {shared}", first.protection.caveat]
     if standby.is_lossy:
         caveats.append(f"a link of its standby loses more than {policy.max_loss_percent:g}%")
     if not said.is_within_budget:
@@ -93,12 +94,6 @@ def _protection_state(
         caveats.append(f"the head-end is past its probe budget, and probes only every {every}")
     detail = "; ".join(filter(None, caveats))
     return "partial" if detail else "protected", detail
-
-
-def _shared_text(shared: SharedRisks) -> str:
-    kinds = zip(("the link", "the router", "the SRLG"), shared, strict=True)
-    named = ", ".join(f"{kind} {name}" for kind, names in kinds for name in names)
-    return named and f"its two lists share {named}"
 
 
 def check_message(timed: TimedCheck) -> pb.Check:

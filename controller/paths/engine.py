@@ -314,6 +314,7 @@ def solve_excluding(
     max_segments: int,
     max_delay_us: int | None,
     count_sids: bool = True,
+    avoided: Links = frozenset(),
 ) -> Solution:
     """As `PathEngine.solve`, among the segment lists that hold no excluded segment.
 
@@ -321,7 +322,10 @@ def solve_excluding(
     does not leave its router, is an InputError.
     """
     limits = _limits(max_segments, max_delay_us, None, count_sids, grain_us=1, effort=1)
-    if (graphs := engine._reduced.get(exclusions)) is None:
+    if avoided:
+        graphs, limits = engine._without_links(avoided, limits)
+        graphs = ReducedSrGraphs(graphs, exclusions)
+    elif (graphs := engine._reduced.get(exclusions)) is None:
         if len(engine._reduced) >= KEPT_EXCLUSIONS:
             engine._reduced.clear()
         graphs = engine._reduced[exclusions] = ReducedSrGraphs(engine._graphs, exclusions)

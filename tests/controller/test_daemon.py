@@ -371,7 +371,7 @@ def test_what_is_in_use_or_open_to_others_is_refused(serve, tmp_path):
 @pytest.mark.parametrize(
     ("script", "cause"),
     [
-        ("PRAGMA user_version = 3", "schema version 3"),
+        ("PRAGMA user_version = 4", "schema version 4"),
         ("PRAGMA user_version = 1", "is damaged"),
         ("INSERT INTO pins VALUES ('p', '{}')", "is damaged"),
         ("PRAGMA application_id = 0", "another program's database"),

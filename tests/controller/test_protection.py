@@ -43,6 +43,8 @@ class Site:
         self.agents = [ScriptedAgent(channel, state, answer) for state in states]
         self.head_end = self.agents[0]
         eventually(lambda: len(attached(client)) == len(states))
+        # The first time, the search is compiled.
+        client.wait(timeout=600)
 
     def report(self, states):
         for agent, state in zip(self.agents, states, strict=True):
