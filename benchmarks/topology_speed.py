@@ -20,6 +20,7 @@ SUFFIXES = ("isp", "csv", "graphml", "yaml")
 MOST_GROWTH = 2.0
 """Of the time for each link, from the small network to the large. Quadratic would be 10."""
 MOST_AGAINST_NETWORKX = 1.0
+MOST_CSV_AGAINST_EDGE_LIST = 2.0
 
 
 def seconds(work: Callable[[], object], repeats: int) -> float:
@@ -52,7 +53,7 @@ def measure(folder: Path) -> bool:
     large = {}
     for suffix in SUFFIXES:
         small = seconds(partial(read_topology, folder / f"{SMALL}.{suffix}"), 2)
-        repeats = 3 if suffix == "isp" else 1
+        repeats = 3 if suffix in ("isp", "csv") else 1
         large[suffix] = seconds(partial(read_topology, folder / f"{LARGE}.{suffix}"), repeats)
         print(f"read .{suffix}: {small:.2f} s for {SMALL:,}, {large[suffix]:.2f} s for {LARGE:,}")
         growth = (large[suffix] / links[LARGE]) / (small / links[SMALL])
@@ -61,6 +62,7 @@ def measure(folder: Path) -> bool:
     path = str(folder / f"{LARGE}.isp")
     peer = seconds(lambda: nx.read_edgelist(path, data=columns), 3)  # pyright: ignore[reportArgumentType]
     ratios.append(("edge list, pace6 over NetworkX", large["isp"] / peer, MOST_AGAINST_NETWORKX))
+    ratios.append(("CSV over edge list", large["csv"] / large["isp"], MOST_CSV_AGAINST_EDGE_LIST))
     for name, ratio, most in ratios:
         print(f"{name}: {ratio:.2f} ({'meets' if ratio <= most else 'MISSES'} at most {most})")
     return all(ratio <= most for _, ratio, most in ratios)

@@ -19,7 +19,7 @@ from ..emulation.host.frr import FRR_VARIABLE, FrrVersion
 from ..emulation.host.machine import Backend
 from ..emulation.lab.addressing import Routing
 from ..topologies import ReadOptions, Topology
-from ..topologies.options import CostSource
+from ..topologies.options import Repeats
 from .output import note
 from .signals import stop_on
 
@@ -40,7 +40,10 @@ def flag_parser(parse: Callable[[str], _Value]) -> Callable[[str], _Value]:
 
 File = Annotated[
     Path,
-    typer.Argument(metavar="FILE", help="A topology file in any format, or topohub:GROUP/NAME."),
+    typer.Argument(
+        metavar="FILE",
+        help="A topology file in any format, - for standard input, or topohub:GROUP/NAME.",
+    ),
 ]
 MaxDelay = Annotated[
     int | None,
@@ -73,6 +76,13 @@ def blame(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+def _parse_two_names(text: str) -> tuple[str, str]:
+    names = [name.strip() for name in text.split(",")]
+    if len(names) != 2 or not all(names):
+        raise InputError("expected two names with a comma between them, such as from,to")
+    return names[0], names[1]
+
+
 _READ_FLAGS = {
     "delay_unit": Annotated[
         DelayUnit | None,
@@ -92,11 +102,47 @@ _READ_FLAGS = {
             help="The delay of links for which the file has no delay, length or positions.",
         ),
     ],
-    "cost_from": Annotated[
-        CostSource | None,
+    "delay_from": Annotated[
+        str | None,
         typer.Option(
-            "--cost-from", help="By default the file's costs, or else capacities, or else hops."
+            "--delay-from", metavar="NAME", help="The column or attribute with the delay or length."
         ),
+    ],
+    "round_trip": Annotated[
+        bool, typer.Option("--round-trip", help="The file's delays are round trips: halve them.")
+    ],
+    "cost_from": Annotated[
+        str | None,
+        typer.Option(
+            "--cost-from",
+            metavar="file|capacity|delay|hops|NAME",
+            help="By default the file's costs, or else capacities, or else hops.",
+        ),
+    ],
+    "ends_from": Annotated[
+        Any,
+        typer.Option(
+            "--ends-from",
+            parser=flag_parser(_parse_two_names),
+            metavar="NAME,NAME",
+            help="The columns or attributes with a link's two routers.",
+        ),
+    ],
+    "status_from": Annotated[
+        str | None,
+        typer.Option(
+            "--status-from",
+            metavar="NAME|none",
+            help="The column or attribute that says whether a link is up.",
+        ),
+    ],
+    "links_from": Annotated[
+        str | None,
+        typer.Option("--links-from", metavar="NAME", help="The sheet or the list with the links."),
+    ],
+    "repeats": Annotated[
+        Repeats | None,
+        typer.Option("--repeats", help="What several rows for the same two routers are."),
     ],
     "encoding": Annotated[
         str | None,

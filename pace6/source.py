@@ -5,6 +5,7 @@ Input past one of these limits is refused before it is built.
 
 import codecs
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +18,10 @@ MAX_YAML_BYTES = 32 * 2**20
 MAX_YAML_DEPTH = 20
 MAX_ALIASED_VALUES = 1_000_000
 MAX_DEPTH = 100
-"""Of XML, GML and JSON."""
+"""Of XML, GML, DOT and JSON."""
+
+STANDARD_INPUT = Path("standard input")
+"""This very object, so that a file of that name is still a file."""
 
 
 # UTF-32's marks come first, because UTF-16's is a prefix of one.
@@ -30,7 +34,13 @@ _BYTE_ORDER_MARKS = (
 )
 _CONTAINERS = {
     b"PK\3\4": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook; save the sheet as CSV",
+    b"%PDF-": "a PDF document, which pace6 does not read",
+    b"\x89PNG": "a picture, which pace6 does not read",
+    b"PAR1\x15": "a Parquet table; save it as CSV",
+    b"SQLite format 3": "an SQLite database; export its table as CSV",
+    b"\x80\x04\x95": "a Python pickle, which pace6 does not load",
+    b"\x80\x05\x95": "a Python pickle, which pace6 does not load",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as xlsx or CSV",
     b"\x1f\x8b": "a gzip archive; unpack it",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,99}encoding\s*=\s*["']([\w.-]+)""")
@@ -56,7 +66,15 @@ class Source:
 
 def read_source(path: Path, encoding: str | None, *, unicode_only: bool = False) -> Source:
     """`unicode_only` is for a command that has no --encoding, and nowhere to state a guess."""
-    data = _read_bytes(path)
+    return source_of(path, read_bytes(path), encoding, unicode_only=unicode_only)
+
+
+def source_of(
+    path: Path, data: bytes, encoding: str | None, *, unicode_only: bool = False
+) -> Source:
+    for start, container in _CONTAINERS.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: this is {container}")
     encoding = _marked_encoding(data) or encoding or _declared_encoding(data)
     assumptions = ()
     if encoding is None and not unicode_only and _is_in_a_code_page(data):
@@ -74,19 +92,19 @@ def read_source(path: Path, encoding: str | None, *, unicode_only: bool = False)
     return Source(path, text, assumptions)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+        if path is not STANDARD_INPUT:
+            with path.open("rb") as file:
+                data = file.read(MAX_FILE_BYTES + 1)
+        else:
+            data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1) if sys.stdin else b""
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except ValueError:
         raise InputError(f"{quoted(str(path))} is not a file name") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the file is past the limit of {MAX_FILE_BYTES >> 20} MiB")
-    for start, container in _CONTAINERS.items():
-        if data.startswith(start):
-            raise InputError(f"{path}: this is {container}")
     return data
 
 

@@ -58,12 +58,12 @@ def only_version(version: int) -> PlainValidator:
 
 
 class Document:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, keep_case: bool = False) -> None:
         self.source = source
         if len(source.text) > MAX_YAML_BYTES:
             raise source.error(None, f"the YAML is past the limit of {MAX_YAML_BYTES >> 20} MiB")
         try:
-            self.value = build(source)
+            self.value = build(source, keep_case)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else None
             cause = ", ".join(filter(None, (error.context, error.problem)))

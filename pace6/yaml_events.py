@@ -25,8 +25,8 @@ class _OpenCollection:
     key: str | None = None
 
 
-def build(source: Source) -> Any:
-    """Text, lists, and mappings with their keys in lower case."""
+def build(source: Source, keep_case: bool = False) -> Any:
+    """Text, lists, and mappings with their keys in lower case unless `keep_case`."""
     enclosing = [_OpenCollection([])]
     anchors: dict[str, tuple[Any, int]] = {}
     values = aliased = 0
@@ -61,7 +61,7 @@ def build(source: Source) -> Any:
             raise source.error(_line(event), f"a second value has the anchor &{anchor}")
         if anchor:
             anchors[anchor] = value, size
-        _add(enclosing[-1], value, source, event)
+        _add(enclosing[-1], value, source, event, keep_case)
     # A closing `---` starts a document with nothing in it.
     documents = [document for document in enclosing[0].value if document != ""]
     if len(documents) > 1:
@@ -69,7 +69,9 @@ def build(source: Source) -> Any:
     return documents[0] if documents else None
 
 
-def _add(parent: _OpenCollection, value: Any, source: Source, event: yaml.Event) -> None:
+def _add(
+    parent: _OpenCollection, value: Any, source: Source, event: yaml.Event, keep_case: bool
+) -> None:
     if isinstance(parent.value, list):
         parent.value.append(value)
     elif parent.key is not None:
@@ -77,7 +79,7 @@ def _add(parent: _OpenCollection, value: Any, source: Source, event: yaml.Event)
         parent.key = None
     elif not isinstance(value, str):
         raise source.error(_line(event), "a key must be a single value")
-    elif (key := value.lower()) in parent.value:
+    elif (key := value if keep_case else value.lower()) in parent.value:
         raise source.error(_line(event), f"the key {quoted(value)} appears twice")
     else:
         parent.key = key
@@ -99,7 +101,8 @@ def line_of(source: Source, location: tuple[str | int, ...]) -> int | None:
     line = None
     for step in location:
         if isinstance(node, yaml.MappingNode):
-            named = [(key, value) for key, value in node.value if key.value.lower() == step]
+            name = str(step).lower()
+            named = [(key, value) for key, value in node.value if key.value.lower() == name]
         elif isinstance(node, yaml.SequenceNode) and isinstance(step, int):
             named = [(item, item) for item in node.value[step : step + 1]]
         else:

@@ -3,12 +3,13 @@
 Values stay text until they are needed, so a column that is not used cannot stop a file.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import islice
 from typing import NamedTuple, TypeVar
 
-from pace6.errors import InputError
+from pace6.errors import InputError, counted, quoted
 from pace6.source import Source
 from pace6.units import DelayUnit
 
@@ -17,7 +18,29 @@ from .geography import Position
 Blame = Callable[[object], InputError]
 """Makes the error for a cause, naming the file and the place in it."""
 
+MAX_IMPLIED_LINKS = 2_000_000
+"""For formats in which a few words make many links: matrices, LANs and DOT's subgraphs."""
+
 _Value = TypeVar("_Value")
+_MOST_LISTED = 12
+
+
+def listed(names: Collection[str], conjunction: str = "") -> str:
+    """
+    >>> listed(["a", "b", "c"], "or")
+    "'a', 'b' or 'c'"
+    """
+    shown = [quoted(name) for name in islice(names, _MOST_LISTED)]
+    if len(names) > len(shown):
+        return f"{', '.join(shown)} {conjunction or 'and'} {len(names) - len(shown):,} more"
+    if conjunction and len(shown) > 1:
+        return f"{', '.join(shown[:-1])} {conjunction} {shown[-1]}"
+    return ", ".join(shown)
+
+
+def left_out(names: Collection[str], noun: str) -> list[str]:
+    """The assumption, if any, for the parts of a file that are not used."""
+    return [f"{counted(len(names), noun)} can be left out: {listed(names)}"] if names else []
 
 
 class Field(NamedTuple):
@@ -48,6 +71,8 @@ class Node(NamedTuple):
     label: str
     position: Position | None = None
     msd: int | None = None
+    unused: tuple[str, ...] = ()
+    """The names of its other attributes."""
 
 
 class Edge(NamedTuple):
@@ -59,6 +84,11 @@ class Edge(NamedTuple):
     is_one_way: bool = False
     tags: frozenset[str] = frozenset()
     srlgs: frozenset[str] = frozenset()
+    is_down: bool = False
+    time: str = ""
+    """When it was measured. Only a difference between edges matters."""
+    wire: str = ""
+    """What the two directions of a link share, where the format tells parallel links apart."""
 
 
 @dataclass
@@ -69,6 +99,16 @@ class Draft:
     """With no nodes, the ends of edges are names. Otherwise they are the nodes' identifiers."""
     may_list_both_ways: bool = False
     """The format does not say whether an edge is a link or one direction of it."""
+    lists_each_link_once: bool = False
+    """Edges between the same routers are parallel links beyond doubt."""
+    has_attributes: bool = False
+    has_named_ends: bool = False
+    has_named_lists: bool = False
+    """These three say which of the flags that choose a name the reader has obeyed."""
+    unused: list[str] = field(default_factory=list)
+    """The names of the links' attributes that hold numbers and are not used."""
+    is_a_graph: bool = False
+    """A program's graph, and not a file."""
     delay_unit: DelayUnit | None = "ms"
     """For delays with no unit. None refuses them."""
     unit_doubt: str | None = "the file states no unit"
@@ -76,6 +116,10 @@ class Draft:
     positions_are_pixels: bool = False
     cost_scale: Fraction = Fraction(1)
     assumptions: list[str] = field(default_factory=list)
+
+    @property
+    def subject(self) -> str:
+        return "the graph" if self.is_a_graph else "the file"
 
     def drop_drawn_positions(self, said_to_be_pixels: bool = False) -> None:
         """Forget positions that are those of a drawing, not of the globe."""

@@ -2,16 +2,17 @@
 
 import gc
 import os
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+import re
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pace6.errors import InputError
-from pace6.source import Source, read_source
+from pace6.source import STANDARD_INPUT, Source, read_bytes, read_source, source_of
 from pace6.units import MAX_NAME_LENGTH, canonical
 
 from .areas import connected_parts, locator_areas
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from pace6.yaml_document import Document
 
 _TOPOHUB = "topohub:"
+_ZIP = b"PK\3\4"
 
 
 class Reading(NamedTuple):
@@ -52,8 +54,8 @@ def read_topology(path: str | PathLike[str], options: ReadOptions | None = None)
     """Read a topology in any of the formats of docs/formats.md, which is told from the content.
 
     Args:
-        path: A file, a folder that holds a Rocketfuel map, or `topohub:GROUP/NAME`. The last needs
-            the `topohub` extra.
+        path: A file, `-` for standard input, a folder that holds a Rocketfuel map, or
+            `topohub:GROUP/NAME`. The last needs the `topohub` extra.
         options: What the file leaves unsaid, such as the unit of its delays.
 
     Returns:
@@ -74,26 +76,27 @@ def read_topology(path: str | PathLike[str], options: ReadOptions | None = None)
 
 def read_file(path: Path, options: ReadOptions | None, is_referred_to: bool = False) -> Reading:
     # Each format is imported when it is met: some take longer to load than a small file to solve.
-    from .formats.detection import read_draft, syntax_of
+    from .formats.detection import detect
+    from .inference.completion import complete
 
     options = options or ReadOptions()
-    source = _open(path, options)
-    syntax = syntax_of(source)
     with _collector_paused():
-        if syntax == "yaml":
-            return _read_yaml(source, options, is_referred_to)
-        if syntax == "edges":
-            from .formats.edge_list import read_plain_edge_list
+        source = _open(STANDARD_INPUT if str(path) == "-" and not is_referred_to else path, options)
+        if isinstance(source, Source):
+            file_format, content = detect(source, options)
+        else:
+            from .formats.workbook import read_workbook
 
-            if topology := read_plain_edge_list(source, options):
-                return Reading("edges", topology)
-        from .inference.completion import complete
+            file_format, content = "xlsx", read_workbook(*source, options)
+        if isinstance(content, Topology):
+            return Reading(file_format, content)
+        if isinstance(content, Draft):
+            return Reading(file_format, *complete(content, options))
+        return _read_yaml(content, options, is_referred_to)
 
-        file_format, draft = read_draft(source, syntax, options)
-        return Reading(file_format, *complete(draft, options))
 
-
-def _open(path: Path, options: ReadOptions) -> Source:
+def _open(path: Path, options: ReadOptions) -> Source | tuple[Path, bytes]:
+    """The text of a file, or the path and the bytes of a zip archive."""
     if str(path).startswith(_TOPOHUB):
         from .formats.node_link import topohub_file
 
@@ -102,20 +105,20 @@ def _open(path: Path, options: ReadOptions) -> Source:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         return replace(read_source(file, None), path=path)
-    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+    # Path.is_dir raises for a name that is too long.
+    if path is not STANDARD_INPUT and os.path.isdir(path):  # noqa: PTH112
         from .formats.rocketfuel import file_in
 
         path = file_in(path)
-    return read_source(path, options.encoding)
+    data = read_bytes(path)
+    return (path, data) if data.startswith(_ZIP) else source_of(path, data, options.encoding)
 
 
-def _read_yaml(source: Source, options: ReadOptions, is_referred_to: bool) -> Reading:
-    from pace6.yaml_document import Document
-
+def _read_yaml(document: "Document", options: ReadOptions, is_referred_to: bool) -> Reading:
     from .formats.yaml_format import TopologyFile, draft_of, equipment_of, with_routers
     from .inference.completion import complete
 
-    document = Document(source)
+    source = document.source
     file = document.validate(TopologyFile)
     if file.topology is None:
         topology, no_delays = complete(draft_of(file, document), options)
@@ -151,9 +154,10 @@ def from_networkx(graph: "networkx.Graph", options: ReadOptions | None = None) -
     """Make a topology from a NetworkX graph, whose attributes mean what they do in a GraphML file.
 
     Args:
-        graph: Any NetworkX graph. Each node becomes a router called `str(node)`. In a directed
-            graph each edge is one direction of a link. A delay needs a unit, in its key
-            (`delay_ms=4.1`), in its value (`delay="4.1ms"`) or in `options`.
+        graph: Any NetworkX graph. Each node becomes a router called `str(node)`, and
+            `Topology.index` also finds it by the node. In a directed graph each edge is one
+            direction of a link. A delay needs a unit, in its key (`delay_ms=4.1`), in its value
+            (`delay="4.1ms"`) or in `options`. A float counts to 12 digits, so 0.1 + 0.2 is 0.3.
         options: What the graph leaves unsaid. Its `encoding` is not used.
 
     Returns:
@@ -169,7 +173,8 @@ def from_networkx(graph: "networkx.Graph", options: ReadOptions | None = None) -
         >>> from_networkx(graph).links
         (Link(ends=('1', '2'), delays_us=(4100, 4100), costs=(2, 2), area=0),)
     """
-    from .formats.vocabulary import graph_edge, graph_node
+    from .formats.attributes import RawEdge, draft_of, flattened
+    from .formats.vocabulary import graph_node
     from .inference.completion import complete
 
     if not hasattr(graph, "is_directed"):
@@ -180,25 +185,40 @@ def from_networkx(graph: "networkx.Graph", options: ReadOptions | None = None) -
         return source.error(None, f"{place}: {cause}")
 
     names = _router_names(graph)
-    nodes = [
-        graph_node(partial(blame, f"node {node!r}"), names[node], _texts(data))._replace(label="")
-        for node, data in graph.nodes(data=True)
-    ]
-    edges = [
-        graph_edge(
-            partial(blame, f"edge {first!r}–{second!r}"),
-            (names[first], names[second]),
-            _texts(data),
-            graph.is_directed(),
-        )
-        for first, second, data in graph.edges(data=True)
-    ]
-    topology, no_delays = complete(
-        Draft(source, edges, nodes, delay_unit=None), options or ReadOptions()
-    )
-    if no_delays:
-        raise no_delays
-    return replace(topology, node_names=names)
+    options = options or ReadOptions()
+    try:
+        nodes = [
+            graph_node(partial(blame, f"node {node!r}"), names[node], flattened(data))
+            for node, data in graph.nodes(data=True)
+        ]
+        records = [
+            RawEdge(
+                partial(blame, f"edge {first!r}–{second!r}"),
+                (names[first], names[second]),
+                flattened(data),
+                graph.is_directed(),
+            )
+            for first, second, data in graph.edges(data=True)
+        ]
+        nodes = [node._replace(label="") for node in nodes]
+        shared = {str(key): value for key, value in graph.graph.items() if isinstance(value, str)}
+        draft = draft_of(source, records, options, nodes, noun="edge attribute", shared=shared)
+        draft.is_a_graph, draft.delay_unit = True, None
+        topology, no_delays = complete(draft, options)
+        if no_delays:
+            raise no_delays
+    except InputError as error:
+        cause = str(error).replace("graph: the graph", "the graph", 1)
+        raise InputError(_with_fields_for_flags(cause)) from None
+    assumptions = tuple(map(_with_fields_for_flags, topology.assumptions))
+    return replace(topology, assumptions=assumptions, node_names=names)
+
+
+def _with_fields_for_flags(message: str) -> str:
+    """A program has the fields of `ReadOptions` where a user has flags."""
+    message = message.replace("--default-delay", "--default-delay-us")
+    flags = r"--(default-delay-us|delay-unit|repeats|(?:delay|cost|ends|status|links)-from)"
+    return re.sub(flags, lambda flag: f"ReadOptions.{flag[1].replace('-', '_')}", message)
 
 
 def _router_names(nodes: Iterable[Hashable]) -> dict[Hashable, str]:
@@ -219,10 +239,6 @@ def _router_names(nodes: Iterable[Hashable]) -> dict[Hashable, str]:
             number += len(stems)
         names[node] = name
     return names
-
-
-def _texts(attributes: Mapping[Any, Any]) -> dict[str, str]:
-    return {str(key): str(value) for key, value in attributes.items() if value is not None}
 
 
 class Summary(NamedTuple):

@@ -4,16 +4,21 @@ import errno
 import os
 import secrets
 import shutil
+import sys
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 from pace6.errors import InputError, counted, quoted
 from pace6.source import MAX_FILE_BYTES, MAX_YAML_BYTES
 from pace6.units import parse_name
 
 from .model import Topology
+from .reading import from_networkx
+
+if TYPE_CHECKING:
+    import networkx
 
 OutputFormat = Literal["yaml", "edges", "csv", "tsv", "graphml"]
 
@@ -40,15 +45,17 @@ _SUFFIXES: dict[str, OutputFormat] = {
 
 
 def write_topology(
-    topology: Topology, path: str | PathLike[str], file_format: OutputFormat | None = None
+    topology: "Topology | networkx.Graph",
+    path: str | PathLike[str],
+    file_format: OutputFormat | None = None,
 ) -> list[str]:
     """Write a topology to a file, which is replaced whole or not at all.
 
     Args:
-        topology: The topology to write.
-        path: The file to create or replace.
+        topology: The topology to write, or a NetworkX graph as `from_networkx` takes it.
+        path: The file to create or replace, or `-` for standard output.
         file_format: "yaml", "edges", "csv", "tsv" or "graphml". By default the suffix of `path`
-            decides.
+            decides, and standard output gets YAML.
 
     Returns:
         What the format could not hold, one phrase each, to be shown to the user.
@@ -67,6 +74,8 @@ def write_topology(
         ...     write_topology(topology, Path(folder, "links.csv"))
         ['1 router without a link']
     """
+    if not isinstance(topology, Topology):
+        topology = from_networkx(topology)
     path = Path(path)
     file_format = file_format or format_of(path)
     if file_format not in (formats := get_args(OutputFormat)):
@@ -89,7 +98,14 @@ def write_topology(
             f"{path}: as {file_format} this network is past the {limit >> 20} MiB that pace6 "
             "reads back; an edge list is the smallest format"
         )
-    write_file(path, data)
+    if str(path) != "-":
+        write_file(path, data)
+    elif hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    else:
+        sys.stdout.write(text)
     return losses
 
 
@@ -99,10 +115,11 @@ def _as_text(topology: Topology, file_format: OutputFormat) -> tuple[str, list[s
     from .formats.edge_list import write_edge_list
     from .formats.graphml import write_graphml
     from .formats.table import write_table
-    from .formats.yaml_writer import write_yaml
 
     match file_format:
         case "yaml":
+            from .formats.yaml_format import write_yaml
+
             return write_yaml(topology)
         case "edges":
             return write_edge_list(topology)
@@ -125,6 +142,8 @@ def write_file(path: Path, data: bytes) -> None:
 
 
 def format_of(path: Path) -> OutputFormat:
+    if str(path) == "-":
+        return "yaml"
     if (file_format := _SUFFIXES.get(path.suffix.lower())) is None:
         raise InputError(
             f"{path}: pace6 writes {', '.join(filter(None, _SUFFIXES))}; "

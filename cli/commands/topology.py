@@ -30,7 +30,8 @@ _EXPERIMENT_KEYS = {
     "controller": "the controller settings",
 }
 _Format = Annotated[
-    OutputFormat | None, typer.Option("--format", help="By default, the output's suffix decides.")
+    OutputFormat | None,
+    typer.Option("--format", help="By default, the output's suffix decides, and - gets YAML."),
 ]
 
 
@@ -68,14 +69,14 @@ def info(
 @with_read_flags
 def convert(
     file: File,
-    output: Annotated[Path, typer.Argument(metavar="OUTPUT", help="The file to write.")],
+    output: Annotated[Path, typer.Argument(metavar="OUTPUT", help="The file to write, or -.")],
     file_format: _Format = None,
     read_options: ReadOptions | None = None,
 ) -> None:
     """Write a topology as YAML, an edge list, CSV, TSV or GraphML."""
     file_format = file_format or format_of(output)
     with suppress(OSError):
-        if output.is_file() and output.samefile(file):
+        if "-" not in (str(file), str(output)) and output.is_file() and output.samefile(file):
             raise InputError(f"{output}: this is the input, whose other data would be lost")
     reading = read_file(file, read_options)
     keys = reading.document.value if reading.document else {}
@@ -87,7 +88,7 @@ def convert(
 def generate(
     routers: Annotated[int, typer.Option(metavar="N", help="How many routers, exactly.")],
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write, or -.")
     ],
     model: Annotated[
         Literal["three-layer", "random"],
@@ -137,4 +138,4 @@ def _write(topology: Topology, output: Path, file_format: OutputFormat, losses: 
     if losses:
         note(f"Dropped: {'; '.join(losses)}.")
     size = f"{counted(len(topology.routers), 'router')} and {counted(len(topology.links), 'link')}"
-    note(f"Wrote {size} to {output}.")
+    note(f"Wrote {size} to {'standard output' if str(output) == '-' else output}.")

@@ -63,7 +63,8 @@ def test_convert_says_in_one_line_what_it_assumed(write, output):
     outcome = pace6("topology", "convert", "in", output)
     assert (outcome.status, read_topology(output).links) == (0, LINKS)
     assert outcome.err.startswith(
-        "Assumed: delay from the great-circle distance at 200 km/ms for 2 links.\n"
+        "Assumed: 1 section can be left out: 'DEMANDS'; "
+        "delay from the great-circle distance at 200 km/ms for 2 links.\n"
     )
     assert ("Dropped: the position of 3" in outcome.err) == (output[4] in "iCt")
 

@@ -68,7 +68,7 @@ def test_repetita_pairs_parallel_links_by_their_metrics_and_takes_other_labels_f
     topology = read(text + "".join(f"Link_0 {row}\n" for row in rows))
     assert [link[1:3] for link in topology.links] == [((5000, 0), (1, 7)), ((6000, 6000), (2, 2))]
     assert topology.positions == {"A": Position(5, 5)}
-    assert "delays in ms for 2 links" in topology.assumptions[0]
+    assert "delays in ms for 2 links" in topology.assumptions[-1]
 
 
 @pytest.fixture
@@ -145,7 +145,7 @@ def test_lengths_on_a_plane_are_kept(read):
         ("graphml", "10ms", "-1", "line 9: latency: '-1' is negative"),
         ("graphml", "</graph>", "<hyperedge/></graph>", "line 10: a <hyperedge>"),
         ("gml", "id 2", "id 2 Latitude 95 Longitude 0", "line 3: Latitude: '95' is not within 90"),
-        ("gml", "cost 2", "cost 2 weight 1", "line 4: both 'cost' and 'weight' could be the cost"),
+        ("gml", "cost 2", "cost 2 metric 1", "line 4: both 'cost' and 'metric' could be the cost"),
         ("gml", "\n]\n", "", "line 2: bad GML: this [ is never closed"),
         ("gml", "cost 3.0", "cost", "line 5: bad GML: 'cost' has no complete value"),
         ("node-link", "2000", "NaN", "edges[1]: dist: 'NaN' is not a length"),

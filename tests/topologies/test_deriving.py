@@ -35,7 +35,7 @@ def test_costs_too_fine_to_scale_keep_their_order_and_ties(read):
     pairs = list(zip(map(Decimal, values), costs(topology), strict=True))
     assert all((a < b) == (x < y) for a, x in pairs for b, y in pairs)
     assert 1 <= min(costs(topology)) < max(costs(topology)) < 2**32
-    assert "rounded" in topology.assumptions[0]
+    assert "rounded" in topology.assumptions[-1]
 
 
 def test_the_flag_chooses_where_costs_come_from(read, refusal):
@@ -57,14 +57,14 @@ def test_a_source_of_costs_that_the_file_lacks_is_refused(refusal):
 
 
 def test_the_unit_flag_is_only_for_delays_with_no_unit(read):
-    topology = read("src,dst,delay,cost\nA,B,5,1\nA,B,5ms,1\n", delay_unit="us")
+    topology = read("src,dst,delay,cost\nA,B,5,1\nA,C,5ms,1\n", delay_unit="us")
     assert ([link.delays_us[0] for link in topology.links], topology.assumptions) == ([5, 5000], ())
     assert read(FILES["csv"], delay_unit="us").links[0].delays_us[0] == 7500
     assert read("links: [{ends: [A, B], delay: 5}]", delay_unit="s").links[0].delays_us[0] == 5e6
 
 
 def test_each_link_takes_the_best_delay_that_it_has(read):
-    text = "src,dst,delay_ms,length (mi),cost\nA,B,1,100,1\nA,B,,100,1\nA,B,,,1\n"
+    text = "src,dst,delay_ms,length (mi),cost\nA,B,1,100,1\nA,C,,100,1\nA,D,,,1\n"
     topology = read(text, default_delay_us=3)
     assert [link.delays_us[0] for link in topology.links] == [1000, 805, 3]
     assert topology.assumptions == (

@@ -34,7 +34,8 @@ def test_a_header_gives_the_unit(read, header):
 
 def test_lines_for_each_direction_are_pointed_out_and_a_header_pairs_them(read):
     rows = "A B 1 1\nB A 2 3\n"
-    assert len(read(rows).links) == 2 and "listed both ways" in read(rows).assumptions[0]
+    assert len(read(rows).links) == 2 and "'A' and 'B' (--repeats)" in read(rows).assumptions[0]
+    assert read(rows, repeats="directions").links == read(f"src dst delay cost\n{rows}").links
     assert read(f"src dst delay cost\n{rows}").links == (Link(("A", "B"), (1000, 2000), (1, 3)),)
 
 

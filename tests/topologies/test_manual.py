@@ -6,7 +6,7 @@ import pytest
 from pace6.topologies import read_topology
 
 PAGE = (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
-EXAMPLES = re.findall(r"^```(?:yaml|text|csv|xml|gml|json)\n(.*?)^```", PAGE, re.M | re.S)
+EXAMPLES = re.findall(r"^```(?:yaml|text|csv|xml|gml|json|dot)\n(.*?)^```", PAGE, re.M | re.S)
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example[:12])

@@ -48,7 +48,7 @@ def test_the_code_page_can_be_given_or_declared(read, refusal):
         ("", "holds no link"),
         ("A A 1 1", "holds no link"),
         (b"A B 1 1\0\0", "not a text file"),
-        (b"PK\3\4", "save the sheet as CSV"),
+        (b"PK\3\4", "a damaged workbook or zip archive"),
         ("<html/>", "this XML is <html>"),
         ("A,B,1,1", "a table needs a header"),
     ],
@@ -137,7 +137,14 @@ def test_a_path_that_is_no_file_is_bad_input(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "option", [{"delay_unit": "h"}, {"cost_from": "price"}, {"default_delay_us": -1}]
+    "option",
+    [
+        {"delay_unit": "h"},
+        {"cost_from": ""},
+        {"repeats": "x"},
+        {"ends_from": "ab"},
+        {"default_delay_us": -1},
+    ],
 )
 def test_bad_options_are_named(option):
     with pytest.raises(InputError, match=next(iter(option))):

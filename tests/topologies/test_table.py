@@ -30,12 +30,14 @@ def test_tables_as_people_save_them(read, text):
     assert read(text).links == LINKS
 
 
-def test_rows_in_both_directions_are_one_link_only_if_all_are(read):
+def test_rows_in_both_directions_are_one_link_and_a_lone_row_goes_both_ways(read):
     both = read(HEADER + "A,B,1,1\nB,A,2,3\n")
     assert both.links == (Link(("A", "B"), (1000, 2000), (1, 3)),)
     assert both.assumptions == ("2 rows are the two directions of 1 link",)
     some = read(HEADER + "A,B,1,1\nB,A,2,3\nB,C,1,1\n")
-    assert len(some.links) == 3 and "parallel links between 1 pair" in some.assumptions[0]
+    assert some.links == (*both.links, Link(("B", "C"), (1000, 1000), (1, 1)))
+    assert "both ways for 1 link listed in one direction" in some.assumptions[1]
+    assert len(read(HEADER + "A,B,1,1\nB,A,2,3\n", repeats="links").links) == 2
 
 
 def test_a_no_break_space_makes_no_new_router(read):
@@ -71,7 +73,7 @@ def test_whatever_is_passed_over_is_said(read):
         (HEADER + "A,B,#N/A,1", "line 2: delay_ms: '#N/A' is not a number"),
         (HEADER + "A,B,1,1\nB,C,,1", "line 3: no delay for 'B' to 'C'; give one with --default"),
         ("src;dst;delay;cost\nA;B;4,1;1.000", "line 2: cost: '1.000' is ambiguous"),
-        ("src,dst,delay,cost,metric\n", "line 1: both 'cost' and 'metric' could be the cost"),
+        ("src,dst,delay,cost,metric\nA,B,1,2,3", "line 2: both 'cost' and 'metric' could be the"),
         ("src,dst,km\nA,B,3 parsec", "line 2: km: '3 parsec' is not a length"),
     ],
 )

@@ -1,38 +1,27 @@
-"""The edge list of BEST2COP's authors: `source destination delay_ms cost [area]`.
+"""Edge lists, with one link a line: that of BEST2COP's authors, and those of NetworkX."""
 
-Each link is listed once.
-"""
-
+import ast
 import re
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator
 from functools import cache, partial
-from itertools import chain, repeat
-from operator import eq
-from typing import TypeVar
+from typing import Any
 
 from pace6.errors import InputError, counted, quoted
 from pace6.source import Source
-from pace6.units import (
-    MAX_COST,
-    MAX_NAME_LENGTH,
-    format_milliseconds,
-    parse_area,
-    parse_delay,
-    parse_name,
-    parse_whole,
-)
+from pace6.units import MAX_NAME_LENGTH, format_milliseconds
 
 from ..draft import Draft, Edge, Field
-from ..inference.completion import is_listed_both_ways
-from ..inference.names import case_assumptions
-from ..model import BACKBONE, Link, Topology
+from ..model import Topology
 from ..options import ReadOptions
-from .rows import DecimalMarks, router_losses, rows_of, without_comments
+from .attributes import RawEdge, draft_of, flattened
+from .rows import DecimalMarks, plain_topology, router_losses, rows_of, without_comments
 
 _GRAMMAR = "source destination delay_ms cost [area]"
 _UNWRITABLE = re.compile(r"\s|^#")
-_MILLISECONDS = re.compile(r"(\d{1,5})\.(\d{3})0{0,28}+(\d{0,28})", re.ASCII).fullmatch
-_Value = TypeVar("_Value")
+# NetworkX writes a tuple, such as a grid's node, with its spaces.
+_NODE = re.compile(r"\([^()]*\)|\S+")
+_LONGEST_DICTIONARY = 100_000
 
 
 def read_edge_list(source: Source) -> Draft:
@@ -49,15 +38,7 @@ def read_edge_list(source: Source) -> Draft:
         if area:
             fields["area"] = Field(blame, "area", *area)
         edges.append(Edge(blame, (first, second), fields))
-    ends = [edge.ends for edge in edges if edge.ends[0] != edge.ends[1]]
-    return Draft(source, edges, unit_doubt=None, assumptions=_direction_assumptions(ends))
-
-
-def _direction_assumptions(ends: list[tuple[str, str]]) -> list[str]:
-    # The first test spares the second on nearly every file.
-    if ends and ends[0][::-1] in ends and is_listed_both_ways((*pair, BACKBONE) for pair in ends):
-        return ["each line is a whole link, though all are listed both ways (a header pairs them)"]
-    return []
+    return Draft(source, edges, unit_doubt=None)
 
 
 def _checked_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
@@ -78,49 +59,74 @@ def _checked_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
 
 
 def read_plain_edge_list(source: Source, options: ReadOptions) -> Topology | None:
-    """The fast way, a column at a time, for a file with no fault and nothing to derive.
-
-    None for any other file, which `read_edge_list` then reads or explains.
-    """
+    """The fast way. None for a file that `read_edge_list` has to read or explain."""
     text = without_comments(source.text)
     widths = set(map(len, map(str.split, text.split("\n")))) - {0}
-    if widths not in ({4}, {5}) or options.cost_from not in (None, "file"):
+    if widths not in ({4}, {5}) or not options.is_plain:
         return None
     (width,) = widths
     words = text.split()
-    firsts, seconds, delays, costs, *areas = (words[column::width] for column in range(width))
-    # One string for each router: the engine looks every end up by name.
-    routers: dict[str, str] = {}
-    ends = list(chain.from_iterable(zip(firsts, seconds, strict=True)))
-    shared = map(routers.setdefault, ends, ends)
+    *ends, delays, costs = (words[column::width] for column in range(4))
+    areas = words[4::5] if width == 5 else None
     unit = options.delay_unit or "ms"
+    return plain_topology(ends, [delays], unit, [costs], areas, source.assumptions)
+
+
+def read_networkx_edge_list(source: Source, options: ReadOptions) -> Draft:
+    """As `networkx.write_edgelist` writes it: two nodes, and then a dictionary or nothing."""
+    records = []
+    values_of = cache(_values_of)
+    for number, line in enumerate(source.text.split("\n"), 1):
+        head, brace, rest = line.partition("{")
+        if (nodes := without_comments(head)) != head:
+            brace = ""
+        if not nodes.strip() and not brace:
+            continue
+        blame = partial(source.error, number)
+        delimiter = nodes[-1] if brace and nodes[-1:] in (",", ";", "\t", "|") else None
+        ends = nodes[:-1].split(delimiter) if delimiter else _NODE.findall(nodes)
+        if len(ends) != 2:
+            ends = nodes.strip().split("\t")
+        if len(ends) != 2:
+            raise blame(f"expected two routers, as on the first line, not {quoted(nodes.strip())}")
+        values = Field(blame, "", brace + rest).parse(values_of) if brace else {}
+        records.append(RawEdge(blame, (ends[0], ends[1]), values))
+    draft = draft_of(source, records, options)
+    # The file does not say whether the graph was directed.
+    draft.may_list_both_ways = True
+    return draft
+
+
+def _values_of(dictionary: str) -> dict[str, str]:
+    if len(dictionary) > _LONGEST_DICTIONARY:
+        raise InputError(f"the attributes are past the limit of {_LONGEST_DICTIONARY:,} characters")
     try:
-        columns = zip(
-            zip(shared, shared, strict=True),
-            _column(delays, lambda text: (_delay_us(text, unit),) * 2),
-            _column(costs, lambda text: (parse_whole(text, 1, MAX_COST),) * 2),
-            _column(areas[0], parse_area) if areas else repeat(BACKBONE),
-            strict=False,
-        )
-        links = tuple(map(tuple.__new__, repeat(Link), columns))
-        if any(map(eq, firsts, seconds)) or not all(map(eq, routers, map(parse_name, routers))):
-            return None
-    except InputError:
-        return None
-    directions = _direction_assumptions([link.ends for link in links])
-    assumptions = (*source.assumptions, *directions, *case_assumptions(routers))
-    return Topology(tuple(routers), links, assumptions=assumptions)
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(dictionary, mode="eval").body
+        if isinstance(tree, ast.Dict):
+            return flattened(_literal(tree))
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        pass
+    raise InputError(f"{quoted(dictionary)} is not a dictionary, such as {{'delay_ms': 2.5}}")
 
 
-def _column(texts: list[str], parse: Callable[[str], _Value]) -> Iterator[_Value]:
-    return map({text: parse(text) for text in set(texts)}.__getitem__, texts)
-
-
-def _delay_us(text: str, unit: str) -> int:
-    # The authors' delays have ten decimals, so no two are alike and Decimal would take too long.
-    if unit == "ms" and (match := _MILLISECONDS(text)):
-        return int(match[1] + match[2]) + bool(match[3])
-    return parse_delay(text, unit)
+def _literal(node: ast.expr) -> Any:
+    """Unlike `ast.literal_eval`, this takes `np.float64(2.5)`. Nothing is ever run."""
+    match node:
+        case ast.Constant():
+            return node.value
+        case ast.Dict():
+            pairs = zip(node.keys, node.values, strict=True)
+            values = {str(key and _literal(key)): _literal(value) for key, value in pairs}
+            if len(values) < len(node.keys):
+                raise ValueError
+            return values
+        case ast.List() | ast.Tuple() | ast.Set():
+            return list(map(_literal, node.elts))
+        case ast.Call(ast.Attribute(ast.Name("np")) | ast.Name("Decimal"), [argument]):
+            return _literal(argument)
+        case _:
+            return ast.unparse(node)
 
 
 def write_edge_list(topology: Topology) -> tuple[str, list[str]]:

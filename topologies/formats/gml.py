@@ -11,8 +11,10 @@ from html import unescape
 from pace6.errors import InputError, quoted
 from pace6.source import MAX_DEPTH, Source
 
-from ..draft import Blame, Draft
-from .vocabulary import graph_edge, graph_node
+from ..draft import Blame, Draft, left_out
+from ..options import ReadOptions
+from .attributes import RawEdge, draft_of, without
+from .vocabulary import graph_node
 
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -30,8 +32,14 @@ class _Block:
     def get(self, key: str) -> str:
         return next((text for name, text in self.values.items() if name.lower() == key), "")
 
+    def flattened(self, prefix: str = "") -> dict[str, str]:
+        values = {prefix + name: text for name, text in self.values.items()}
+        for block in self.blocks:
+            values |= block.flattened(f"{prefix[-100:]}{block.key}.")
+        return values
 
-def read_gml(source: Source) -> Draft:
+
+def read_gml(source: Source, options: ReadOptions) -> Draft:
     graphs = [block for block in _parse(source).blocks if block.key == "graph"]
     if len(graphs) != 1:
         raise source.error(None, f"expected one `graph [`, found {len(graphs)}")
@@ -42,12 +50,17 @@ def read_gml(source: Source) -> Draft:
     for block in graph.blocks:
         blame: Blame = partial(_error, source, block.offset)
         if block.key == "node":
-            nodes.append(graph_node(blame, block.get("id"), block.values))
+            nodes.append(graph_node(blame, block.get("id"), without(block.flattened(), ["id"])))
             is_drawn |= any(part.key == "graphics" and part.get("x") for part in block.blocks)
         elif block.key == "edge":
             ends = block.get("source"), block.get("target")
-            edges.append(graph_edge(blame, ends, block.values, is_directed))
-    return Draft(source, edges, nodes, positions_are_pixels=is_drawn)
+            values = without(block.flattened(), ["source", "target"])
+            edges.append(RawEdge(blame, ends, values, is_directed))
+    draft = draft_of(source, edges, options, nodes, shared=graph.values)
+    others = dict.fromkeys(b.key for b in graph.blocks if b.key not in ("node", "edge"))
+    draft.assumptions += left_out(others, "section")
+    draft.positions_are_pixels = is_drawn
+    return draft
 
 
 def _parse(source: Source) -> _Block:
@@ -73,7 +86,9 @@ def _parse(source: Source) -> _Block:
         elif token == "]" or token.count('"') == 1:
             raise _error(source, offset, f"bad GML: {quoted(key)} has no complete value")
         else:
-            enclosing[-1].values[key] = _text(token)
+            values, text = enclosing[-1].values, _text(token)
+            # NetworkX writes a list as a repeated key.
+            values[key] = text if values.get(key, text) == text else f"{values[key][:999]}, {text}"
         key = None
     if len(enclosing) > 1:
         raise _error(source, enclosing[-1].offset, "bad GML: this [ is never closed")

@@ -8,9 +8,13 @@ from pace6.units import format_milliseconds
 
 from ..draft import Draft
 from ..model import Topology
-from .vocabulary import graph_edge, graph_node, meaning_of
+from ..options import ReadOptions
+from .attributes import RawEdge, draft_of
+from .vocabulary import graph_node
 from .xml_tree import Element
 
+# Each is copied for every edge.
+_MOST_DEFAULTS = 100
 _NODE_KEYS = {"Latitude": "double", "Longitude": "double", "msd": "int"}
 _EDGE_KEYS = {
     "delay_ms": "double",
@@ -21,7 +25,7 @@ _EDGE_KEYS = {
 }
 
 
-def read_graphml(source: Source, root: Element) -> Draft:
+def read_graphml(source: Source, root: Element, options: ReadOptions) -> Draft:
     graphs = [child for child in root.children if child.tag == "graph"]
     if len(graphs) != 1:
         raise source.error(root.line, f"expected one <graph>, found {len(graphs)}")
@@ -29,6 +33,8 @@ def read_graphml(source: Source, root: Element) -> Draft:
     if hyperedge := graph.first("hyperedge"):
         raise source.error(hyperedge.line, "a <hyperedge> is not a link between two routers")
     keys = _Keys(root)
+    if len(keys.defaults["edge"]) > _MOST_DEFAULTS:
+        raise source.error(root.line, f"more than {_MOST_DEFAULTS} keys of edges have a default")
     nodes = [
         graph_node(
             partial(source.error, node.line), node.attributes.get("id", ""), keys.values_of(node)
@@ -37,7 +43,7 @@ def read_graphml(source: Source, root: Element) -> Draft:
     ]
     by_default = str(graph.attributes.get("edgedefault", "").lower() == "directed")
     edges = [
-        graph_edge(
+        RawEdge(
             partial(source.error, edge.line),
             (edge.attributes.get("source", ""), edge.attributes.get("target", "")),
             keys.values_of(edge),
@@ -46,13 +52,15 @@ def read_graphml(source: Source, root: Element) -> Draft:
         for edge in graph.all("edge")
     ]
     is_drawn = bool(graph.first("geometry")) or {"x", "y"} <= set(keys.names.values())
-    return Draft(source, edges, nodes, positions_are_pixels=is_drawn)
+    draft = draft_of(source, edges, options, nodes, shared=keys.values_of(graph))
+    draft.positions_are_pixels = is_drawn
+    return draft
 
 
 class _Keys:
     def __init__(self, root: Element) -> None:
         self.names: dict[str, str] = {}
-        self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+        self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}, "graph": {}}
         for key in (child for child in root.children if child.tag == "key"):
             identifier = key.attributes.get("id", "")
             name = self.names[identifier] = key.attributes.get("attr.name", identifier)
@@ -60,19 +68,18 @@ class _Keys:
                 self._add_default(key.attributes.get("for", "all"), name, default.text)
 
     def _add_default(self, domain: str, name: str, text: str) -> None:
-        # Only defaults that we use are kept, because each is copied for every element.
-        if domain in ("edge", "all") and meaning_of(name) and len(self._defaults["edge"]) < 20:
-            self._defaults["edge"][name] = text
+        if domain in ("edge", "all") and text:
+            self.defaults["edge"][name] = text
         if domain in ("node", "all") and name in _NODE_KEYS:
-            self._defaults["node"][name] = text
+            self.defaults["node"][name] = text
 
     def values_of(self, element: Element) -> dict[str, str]:
-        values = self._defaults[element.tag].copy()
+        values = self.defaults[element.tag].copy()
         for data in element.children:
             if data.tag == "data":
                 key = data.attributes.get("key", "")
                 values[self.names.get(key, key)] = data.text
-                if data.children and (drawn_label := data.first("nodelabel")):
+                if data.children and (drawn_label := data.first(f"{element.tag}label")):
                     values.setdefault("label", drawn_label.text)
         return values
 

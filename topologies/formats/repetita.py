@@ -8,15 +8,17 @@ from pace6.source import MAX_LINES, Source
 from pace6.units import parse_whole
 
 from ..draft import Blame, Draft, Field, Node
+from ..options import ReadOptions
+from .attributes import RawEdge, draft_of, without
 from .rows import rows_of
-from .vocabulary import edge_with, position_at
+from .vocabulary import position_at
 
 _NODE_COLUMNS = ("label", "x", "y")
 _EDGE_COLUMNS = ("label", "src", "dest", "weight", "bw", "delay")
 _Rows = Iterator[tuple[int, list[str]]]
 
 
-def read_repetita(source: Source) -> Draft:
+def read_repetita(source: Source, options: ReadOptions) -> Draft:
     rows = rows_of(source)
     nodes = []
     for number, (blame, row) in enumerate(_section(source, rows, "NODES", _NODE_COLUMNS)):
@@ -30,11 +32,12 @@ def read_repetita(source: Source) -> Draft:
             str(Field(blame, end, row[end]).parse(parse_whole, 0, len(nodes) - 1))
             for end in ("src", "dest")
         )
-        edges.append(edge_with(blame, (first, second), row.items(), is_one_way=True))
+        values = without(row, _EDGE_COLUMNS[:3])
+        edges.append(RawEdge(blame, (first, second), values, is_one_way=True))
         is_from_the_zoo &= row["label"].lower().startswith("edge_")
     for line, _ in rows:
         raise source.error(line, f"more rows than the {len(edges):,} that EDGES announces")
-    draft = Draft(source, edges, nodes)
+    draft = draft_of(source, edges, options, nodes, noun="column")
     if is_from_the_zoo:
         draft.delay_unit = "us"
         draft.unit_doubt = "as in REPETITA's Topology Zoo, where they are a third of fibre's"

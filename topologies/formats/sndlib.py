@@ -1,13 +1,13 @@
 """SNDlib's networks, as native text and as XML. Demands and modules to buy are not used."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 
 from pace6.source import Source
 from pace6.units import parse_amount
 
-from ..draft import Blame, Draft, Edge, Field, Node
+from ..draft import Blame, Draft, Edge, Field, Node, left_out
 from .rows import rows_of
 from .vocabulary import position_at
 from .xml_tree import Element
@@ -26,7 +26,8 @@ _GRAMMARS = {
 
 def read_sndlib_text(source: Source) -> Draft:
     nodes, edges = [], []
-    for section, line, statement in _statements(source):
+    others: dict[str, None] = {}
+    for section, line, statement in _statements(source, others):
         blame = partial(source.error, line)
         pattern, grammar = _GRAMMARS[section]
         if not (match := pattern.fullmatch(statement)):
@@ -37,11 +38,14 @@ def read_sndlib_text(source: Source) -> Draft:
             edges.append(_edge(blame, *match.groups()))
     if not nodes:
         raise source.error(None, "this SNDlib file has no NODES: it is not a network")
-    return _draft(source, nodes, edges, said_to_be_pixels=False)
+    return _draft(source, nodes, edges, others, said_to_be_pixels=False)
 
 
-def _statements(source: Source) -> Iterator[tuple[str, int, str]]:
-    """Those of the two sections that we use, with one space between words and brackets."""
+def _statements(source: Source, others: dict[str, None]) -> Iterator[tuple[str, int, str]]:
+    """Those of the two sections that we use, with one space between words and brackets.
+
+    Adds to `others` the names of the other sections.
+    """
     section = opened = None
     for line, row in rows_of(source):
         statement = " ".join(" ".join(row).replace("(", " ( ").replace(")", " ) ").split())
@@ -49,6 +53,8 @@ def _statements(source: Source) -> Iterator[tuple[str, int, str]]:
             start = _SECTION.fullmatch(statement)
             if start and not start[2] and start[1].upper() in _GRAMMARS:
                 section, opened = start[1].upper(), line
+            elif start and not start[2] and start[1].isupper() and start[1] != "META":
+                others[start[1]] = None
         elif statement == ")":
             section = None
         else:
@@ -82,7 +88,8 @@ def read_sndlib_xml(source: Source, root: Element) -> Draft:
         for link in (links.all("link") if links else ())
     ]
     is_drawn = listed.attributes.get("coordinatesType", "").lower() == "pixel"
-    return _draft(source, nodes, edges, is_drawn)
+    others = [part.tag for part in root.children if part.tag not in ("meta", "networkstructure")]
+    return _draft(source, nodes, edges, others, is_drawn)
 
 
 def _text(parent: Element | None, tag: str) -> str:
@@ -101,7 +108,14 @@ def _edge(blame: Blame, first: str, second: str, capacity: str, cost: str) -> Ed
     return Edge(blame, (first, second), given)
 
 
-def _draft(source: Source, nodes: list[Node], edges: list[Edge], said_to_be_pixels: bool) -> Draft:
+def _draft(
+    source: Source,
+    nodes: list[Node],
+    edges: list[Edge],
+    others: Collection[str],
+    said_to_be_pixels: bool,
+) -> Draft:
     draft = Draft(source, edges, nodes, may_list_both_ways=True)
+    draft.assumptions += left_out(others, "section")
     draft.drop_drawn_positions(said_to_be_pixels)
     return draft

@@ -1,8 +1,9 @@
 """XML as a tree whose elements know their line, with no entities and a bounded depth."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import IO, NoReturn
 from xml.parsers import expat
 
 from pace6.source import MAX_DEPTH, Source
@@ -66,3 +67,28 @@ def parse_xml(source: Source) -> Element:
         cause = f"bad XML: {expat.ErrorString(error.code)}"
         raise source.error(error.lineno + skipped, cause) from None
     return document.children[0]
+
+
+def check_xml(file: IO[bytes], source: Source) -> None:
+    """Hold a part of an archive to the same limits, before another parser builds its tree."""
+    parser = expat.ParserCreate()
+    depth = 0
+
+    def start(*_: object) -> None:
+        nonlocal depth
+        if (depth := depth + 1) > MAX_DEPTH:
+            raise source.error(None, f"nested deeper than {MAX_DEPTH} levels")
+
+    def end(_: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    def refuse_entities(*_: object) -> NoReturn:
+        raise source.error(None, "XML entities are not allowed")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.StartDoctypeDeclHandler = refuse_entities
+    # A picture is no XML, and the other parser fails where this one does.
+    with suppress(expat.ExpatError):
+        while chunk := file.read(2**20):
+            parser.Parse(chunk)

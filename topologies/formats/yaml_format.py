@@ -1,5 +1,6 @@
 """pace6's own topology format. `topology.schema.json` describes it for editors."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import fields, model_validator
 
 from pace6.errors import InputError, quoted
-from pace6.units import MAX_MSD, parse_area, parse_delay, parse_whole
+from pace6.units import MAX_MSD, format_milliseconds, parse_area, parse_delay, parse_whole
 from pace6.yaml_document import (
     Document,
     Ends,
@@ -36,10 +37,14 @@ from ..equipment import (
     parse_rate,
 )
 from ..geography import Position
-from ..inference.names import case_assumptions
-from ..model import BACKBONE, Topology
+from ..inference.completion import near_name_assumptions
+from ..model import BACKBONE, Link, Topology
 from .vocabulary import parse_degrees
-from .yaml_writer import FORMAT_VERSION
+
+FORMAT_VERSION = 1
+
+# What every YAML reader takes for text without quotes.
+_PLAIN = re.compile(r"(?!(?:y|n|yes|no|on|off|true|false|null)$)[^\W\d_][\w .-]*", re.IGNORECASE)
 
 
 def _parse_given(text: str) -> str:
@@ -187,8 +192,10 @@ def draft_of(file: TopologyFile, document: Document) -> Draft:
     names = listed if listed.keys() >= set(linked) else dict.fromkeys([*linked, *listed])
     blame = partial(document.error, ("links",))
     nodes = [listed.get(name) or Node(blame, name, name) for name in names]
-    draft = Draft(document.source, edges, nodes, delay_unit=None, unit_doubt=None)
-    draft.assumptions += case_assumptions(name for name in linked if name not in listed)
+    draft = Draft(
+        document.source, edges, nodes, lists_each_link_once=True, delay_unit=None, unit_doubt=None
+    )
+    draft.assumptions += near_name_assumptions(name for name in linked if name not in listed)
     return draft
 
 
@@ -261,3 +268,51 @@ def _nodes(file: TopologyFile, document: Document, linked: Topology) -> Iterator
         seen.add(router.name)
         blame = partial(document.error, ("routers", number))
         yield Node(blame, router.name, router.name, router.position, router.msd)
+
+
+def write_yaml(topology: Topology) -> tuple[str, list[str]]:
+    """One link a line. PyYAML's emitter is too slow for a continent."""
+    names = {name: _scalar(name) for name in topology.routers}
+    lines = [f"version: {FORMAT_VERSION}", "links:"]
+    lines += (_link(link, names, _groups(topology, n)) for n, link in enumerate(topology.links))
+    linked = dict.fromkeys(end for link in topology.links for end in link.ends)
+    if topology.msd or topology.positions or tuple(linked) != topology.routers:
+        lines.append("routers:")
+        for name, written in names.items():
+            entry = f"name: {written}"
+            if position := topology.positions.get(name):
+                entry += f", latitude: {position.latitude}, longitude: {position.longitude}"
+            if name in topology.msd:
+                entry += f", msd: {topology.msd[name]}"
+            lines.append(f"  - {{{entry}{'' if name in linked else ', isolated: true'}}}")
+    return "\n".join([*lines, ""]), []
+
+
+def _link(link: Link, names: dict[str, str], groups: str) -> str:
+    there, back = (
+        f"delay: {format_milliseconds(delay_us).rstrip('0').rstrip('.')}ms, cost: {cost}"
+        for delay_us, cost in zip(link.delays_us, link.costs, strict=True)
+    )
+    area = f", area: {link.area}" if link.area else ""
+    reverse = f", reverse: {{{back}}}" if link.is_asymmetric else ""
+    ends = f"{names[link.ends[0]]}, {names[link.ends[1]]}"
+    return f"  - {{ends: [{ends}], {there}{area}{reverse}{groups}}}"
+
+
+def _groups(topology: Topology, position: int) -> str:
+    return "".join(
+        f", {key}: [{', '.join(map(_scalar, sorted(groups[position])))}]"
+        for key, groups in (("tags", topology.tags), ("srlgs", topology.srlgs))
+        if groups.get(position)
+    )
+
+
+def _scalar(name: str) -> str:
+    if _PLAIN.fullmatch(name):
+        return name
+    escaped = (c if c.isprintable() and c not in '"\\' else _escape(c) for c in name)
+    return f'"{"".join(escaped)}"'
+
+
+def _escape(character: str) -> str:
+    return f"\\{character}" if character in '"\\' else f"\\U{ord(character):08x}"

@@ -6,7 +6,7 @@ is the file's own, or else comes from the link's capacity, or else is 1.
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
@@ -23,15 +23,22 @@ from pace6.units import (
     parse_quantity,
 )
 
-from ..draft import Draft, Edge, Field, Fields
+from ..draft import Draft, Edge, Field, Fields, listed
 from ..geography import Position, centre, great_circle_km
 from ..model import MAX_OSPF_COST
-from ..options import CostSource, ReadOptions
+from ..options import ReadOptions
 
 _FIBRE_KM_PER_MS = 200
 _US_PER_KM = 1000 // _FIBRE_KM_PER_MS
-_MILE = Decimal("1.609344")
-KM_PER_UNIT = {"km": Decimal(1), "m": Decimal("0.001"), "mi": _MILE, "miles": _MILE}
+_LENGTH_UNITS = {
+    "1": "km kms kilometer kilometers kilometre kilometres",
+    "0.001": "m meter meters metre metres",
+    "0.00001": "cm centimeter centimeters centimetre centimetres",
+    "1.609344": "mi mile miles",
+    "0.0003048": "ft foot feet",
+    "0.0000254": "in inch inches",
+}
+KM_PER_UNIT = {unit: Decimal(km) for km, units in _LENGTH_UNITS.items() for unit in units.split()}
 _BY_POSITION = f"delay from the great-circle distance at {_FIBRE_KM_PER_MS} km/ms for {{}}"
 CAPACITY_UNIT = re.compile(r"(?=.)([kmgt]?)(?:bps|b/s|bit/s|bits/s|bits?|b|be)?")
 
@@ -74,6 +81,14 @@ def derive_delays(
     return delays, cause
 
 
+def slowest_of(draft: Draft, options: ReadOptions) -> Callable[[Edge, Iterable[Fields]], Fields]:
+    """A function that gives the slowest of an edge's samples."""
+    reader = _DelayReader(draft, {}, options)
+    return lambda edge, samples: max(
+        samples, key=lambda fields: -1 if (us := reader.one_way(edge, fields, [])) is None else us
+    )
+
+
 class _DelayReader:
     def __init__(self, draft: Draft, positions: _Positions, options: ReadOptions) -> None:
         self.rules: Counter[str] = Counter()
@@ -83,22 +98,28 @@ class _DelayReader:
         self._unit_rule = None
         if draft.unit_doubt and not options.delay_unit:
             self._unit_rule = f"delays in {self._unit} for {{}} ({draft.unit_doubt}; --delay-unit)"
+        self._is_a_graph = draft.is_a_graph
+        self._are_round_trips = options.round_trip
         self._parse_delay = cache(parse_delay)
 
     def both_ways(self, edge: Edge) -> tuple[int | None, int | None]:
         rules: list[str] = []
-        there = self._one_way(edge, edge.there, rules)
-        back = self._one_way(edge, edge.back, rules) if edge.back is not None else there
+        there = self.one_way(edge, edge.there, rules)
+        back = self.one_way(edge, edge.back, rules) if edge.back is not None else there
         for rule in dict.fromkeys(rules):
             self.rules[rule] += 1
         return there, back
 
-    def _one_way(self, edge: Edge, fields: Fields, rules: list[str]) -> int | None:
+    def one_way(self, edge: Edge, fields: Fields, rules: list[str]) -> int | None:
         if field := fields.get("delay") or fields.get("rtt"):
-            delay_us = field.parse(self._parse_delay, field.unit or self._unit)
+            unit = field.unit or self._unit
+            if not unit and self._is_a_graph and field.text[-1].isdigit():
+                remedy = "call it `delay_ms` or `delay_us`, or give --delay-unit"
+                raise field.error(f"{quoted(field.text)} has no unit; {remedy}")
+            delay_us = field.parse(self._parse_delay, unit)
             if self._unit_rule and not field.unit and not field.text.strip()[-1].isalpha():
                 rules.append(self._unit_rule)
-            if "delay" in fields:
+            if "delay" in fields and not self._are_round_trips:
                 return delay_us
             rules.append("delay is half the round trip for {}")
             return (delay_us + 1) // 2
@@ -115,7 +136,7 @@ class _DelayReader:
 def _length_us(text: str, bare_unit: str) -> int:
     number, unit = parse_quantity(text, "a length")
     if (km := KM_PER_UNIT.get(unit or bare_unit)) is None:
-        raise InputError(f"{quoted(text)} is not a length in km, m or mi")
+        raise InputError(f"{quoted(text)} is not a length in km, m, mi or ft")
     if (delay_us := ceil(number * km * _US_PER_KM)) > MAX_DELAY_US:
         raise InputError(f"{quoted(text)} is past the limit of {MAX_DELAY_US // _US_PER_KM:,} km")
     return delay_us
@@ -146,6 +167,10 @@ def _place_among_neighbours(edges: list[Edge], positions: _Positions) -> _Positi
 
 def _why_unknown(draft: Draft, first: Edge, unknown: int, links: int) -> InputError:
     remedy = "give one with --default-delay, such as --default-delay 1ms"
+    if draft.is_a_graph:
+        remedy = "set `delay_ms` on each edge, or give --default-delay"
+    if draft.unused:
+        remedy += f", or take {listed(draft.unused, 'or')} with --delay-from"
     if unknown < links:
         others = f", nor for {counted(unknown - 1, 'other link')}" if unknown > 1 else ""
         return first.blame(f"no delay for {' to '.join(map(quoted, first.ends))}{others}; {remedy}")
@@ -155,18 +180,16 @@ def _why_unknown(draft: Draft, first: Edge, unknown: int, links: int) -> InputEr
         cause = "no link has positions at both ends"
     else:
         cause = "it has no lengths and no positions"
-    return draft.source.error(None, f"the file gives no delay: {cause}; {remedy}")
+    return draft.source.error(None, f"{draft.subject} gives no delay: {cause}; {remedy}")
 
 
-def derive_costs(
-    draft: Draft, edges: list[Edge], delays: _Pairs, cost_from: CostSource | None
-) -> _Pairs:
+def derive_costs(draft: Draft, edges: list[Edge], delays: _Pairs, cost_from: str | None) -> _Pairs:
     links = counted(len(edges), "link")
     if cost_from == "delay":
         draft.assumptions.append(f"the delay in µs as the cost of {links}")
         return [(max(there, 1), max(back, 1)) for there, back in delays]
     reason = ""
-    if cost_from in (None, "file") and any(costs := _ways(edges, "cost")):
+    if cost_from not in ("capacity", "hops") and any(costs := _ways(edges, "cost")):
         return _in_pairs(_own_costs(costs, draft))
     if cost_from in (None, "capacity") and any(capacities := _capacities(edges)):
         lacking = _links_lacking(capacities)
