@@ -1,5 +1,7 @@
+import subprocess
+
 import pytest
-from command import pace6
+from command import COMMAND, pace6
 from topology_files import FILES, LINKS
 
 from pace6.topologies import read_topology
@@ -109,3 +111,20 @@ def test_generate_refuses_flags_of_the_other_model(tmp_path):
         ]
     )
     assert outcome.status == 2 and "no --region" in outcome.err and not list(tmp_path.iterdir())
+
+
+def test_a_dash_is_standard_input_and_output(tmp_path):
+    command = [*COMMAND, "topology", "convert", "-", "-", "--format", "edges"]
+    done = subprocess.run(command, input=FILES["dot"].encode(), capture_output=True)
+    assert done.stdout.decode() == "Zürich Oslo 7.500 2 0\nOslo Rome 10.000 3 0\n"
+    assert b"to standard output" in done.stderr and not list(tmp_path.iterdir())
+    done = subprocess.run(command, input=b"A B 1 0", capture_output=True)
+    assert (done.returncode, done.stdout) == (2, b"") and b"standard input, line 1" in done.stderr
+
+
+def test_flags_choose_the_columns(write):
+    write("p,q,lag,price,fit\nA,B,8,5,yes\nA,B,6,7,yes\nB,C,1,1,no\n")
+    flags = "--ends-from p,q --delay-from lag --cost-from price --status-from fit --round-trip"
+    outcome = pace6("topology", "convert", "in", "-", *flags.split(), "--repeats", "samples")
+    assert "links:\n  - {ends: [A, B], delay: 4ms, cost: 5}\nrouters:" in outcome.out
+    assert "--ends-from" in pace6("topology", "info", "in", "--ends-from", "p").err

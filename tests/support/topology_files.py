@@ -87,4 +87,45 @@ DEMANDS (
 </links></networkStructure>
 <demands><demand id="D1"><source>Zürich</source><target>Rome</target></demand></demands></network>
 """,
+    "networkx": "Zürich Oslo {'delay_ms': 7.5, 'cost': 2}\nOslo Rome {'delay_ms': 10, 'cost': 3}\n",
+    "dot": """\
+/* made up */ strict graph "the north" {
+  rankdir=LR; edge [cost=3]
+  Zürich:e1 -- "Os" + "lo" [delay="7.5ms", cost=2]  // by sea
+  subgraph south { Oslo -- Rome [delay_ms=10] }
+}
+""",
+    "containerlab": """\
+name: north
+topology:
+  nodes: {Zürich: {kind: linux}, Oslo: {kind: linux}, Rome: }
+  links:
+    - {endpoints: ["Zürich:eth1", "Oslo:eth1"], vars: {delay: 7.5ms, cost: 2}}
+    - type: veth
+      endpoints: [{node: Oslo, interface: eth2}, {node: Rome, interface: eth1}]
+      labels: {delay_ms: 10, metric: 3}
+""",
+    "netlab": """\
+module: [ospf]
+nodes: [Zürich, Oslo, Rome]
+links:
+- Zürich:
+  Oslo:
+  tc.delay: 7.5
+  ospf.cost: 2
+- {group: south, members: [Oslo-Rome], tc: {delay: 0.01s}, ospf: {cost: 3}}
+""",
+    "miniedit": """\
+{"version": "2", "hosts": [{"opts": {"hostname": "Rome"}}],
+ "switches": [{"opts": {"hostname": "Zürich"}}, {"opts": {"hostname": "Oslo"}}],
+ "links": [{"src": "Zürich", "dest": "Oslo", "opts": {"delay": "7.5ms", "cost": 2}},
+           {"src": "Oslo", "dest": "Rome", "opts": {"delay": "10ms", "cost": 3}}]}
+""",
+    "frr-ted": """\
+{"ted": {"vertices": [{"vertex-id": 1, "name": "Zürich"}, {"vertex-id": 2, "name": "Oslo"},
+                      {"vertex-id": 3, "name": "Rome"}], "edges": [
+ {"local-vertex-id": 1, "remote-vertex-id": 2, "metric": 2, "edge-attributes": {"delay": 7500}},
+ {"local-vertex-id": 2, "remote-vertex-id": 1, "metric": 2, "edge-attributes": {"delay": 7500}},
+ {"local-vertex-id": 2, "remote-vertex-id": 3, "metric": 3, "edge-attributes": {"delay": 10000}}]}}
+""",
 }

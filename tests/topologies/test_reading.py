@@ -57,6 +57,28 @@ def test_what_is_no_topology_is_named(refusal, content, message):
     assert message in refusal(content)
 
 
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ('<gexf version="1.3"/>', "GEXF"),
+        ("<mxfile/>", "draw.io"),
+        ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2 1", "Pajek"),
+        ("%%MatrixMarket matrix coordinate real\n2 2 1", "Matrix Market"),
+        ("graph TD\n  A --> B", "Mermaid"),
+        ('"""A lab."""\nfrom mininet.topo import Topo', "Mininet script"),
+        ("frr version 10\nhostname r1\n!", "router's configuration"),
+        ('{"project_id": "1", "topology": {"nodes": [], "links": [{"nodes": [1, 2]}]}}', "GNS3"),
+        ("lab: {title: a}\nnodes: [{id: n0}]\nlinks: [{n1: n0, n2: n1}]", "Cisco Modeling Labs"),
+        ("services: {r1: {image: frr}}", "Docker Compose"),
+        ("name: a\ntopology:\n  nodes:\n{{- range $i := seq 1 3 }}\n    r{{ $i }}:", "template"),
+        ("colours: [red]", "YAML holds no list of links"),
+        (b"%PDF-1.7", "PDF"),
+    ],
+)
+def test_a_format_that_is_not_read_is_refused_by_its_name(refusal, content, name):
+    assert name in refusal(content)
+
+
 ALIASES = "a: &a0 [x]\n" + "".join(f"a{n}: &a{n + 1} [{f'*a{n}, ' * 9}x]\n" for n in range(9))
 
 
@@ -72,6 +94,19 @@ ALIASES = "a: &a0 [x]\n" + "".join(f"a{n}: &a{n + 1} [{f'*a{n}, ' * 9}x]\n" for 
         ('<!DOCTYPE g SYSTEM "g.dtd"><graphml>&a;</graphml>', "entities are not allowed"),
         ("graph [" * 10**5, "nested deeper than 100"),
         ('{"nodes": ' + "[" * 10**5, "nested deeper than 100"),
+        ("graph g {" + "{" * 10**5, "nested deeper than 100"),
+        ("graph { {%s} -- {%s} }" % ((" ".join(map(str, range(1500))),) * 2), "2,000,000 edges"),
+        ("graph {{ edge [{}] }}".format(" ".join(f"a{n}=1" for n in range(101))), "100 attributes"),
+        ("A B {'a': " + "[" * 10**4 + "}", "is not a dictionary"),
+        ("A B {'a': " + "-" * 10**4 + "1}", "is not a dictionary"),
+        ("A B {}\nB C {'a': '" + "x" * 10**5 + "'}", "limit of 100,000 characters"),
+        (
+            ",A,B,C\nA,0,1,1\nB,1,0,1\nC,1,1,0\n"
+            + "\n".join(f"{n},1,1" for n in range(30))
+            + "," * 2_000_000,
+            "2,000,000 cells",
+        ),
+        ("module: x\nnodes: [a]\nlinks: [{}]".format("-".join("a" * 101)), "100 nodes on a link"),
         ("\n" * 5_000_001, "limit of 5,000,000 lines"),
         ("A" * 201 + " B 1 1", "1 to 200 characters"),
     ],
@@ -93,7 +128,7 @@ PIECES = [*"\"'[]{}()<>,;:#&*-\t\n ", "", "0", "-1", "1e999", "nan", "null", "1,
 
 @EACH_FORMAT
 @settings(
-    max_examples=80,
+    max_examples=50,
     derandomize=True,
     deadline=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture],

@@ -1,7 +1,14 @@
+from pathlib import Path
+
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from topology_files import LINKS
 
-from pace6.topologies import Link
+from pace6.source import Source
+from pace6.topologies import Link, ReadOptions
+from pace6.topologies.formats.table import find_header, read_plain_table, read_table
+from pace6.topologies.inference.completion import complete
 
 ROWS = "Zürich,Oslo,7.5,2\nOslo,Rome,10,3\n"
 HEADER = "source,target,delay_ms,cost\n"
@@ -18,6 +25,10 @@ HEADER = "source,target,delay_ms,cost\n"
         "Topology: our core\n" + HEADER + ROWS,
         "[draft] links\n" + HEADER + ROWS,
         "# " + HEADER + ROWS,
+        "from_region,to_region,delayms,cost\n" + ROWS,
+        "Valid from,Valid to\n" + HEADER + ROWS,
+        "name,role\nZürich,core\nOslo,edge\n\n" + HEADER + ROWS,
+        "| src | dst | delay | cost |\n|---|---|--:|--:|\n|Zürich|Oslo|7.5|2|\n|Oslo|Rome|10|3|\n",
         "sep=;\nsrc;dst;delay (ms);cost;\nZürich;Oslo;7,500;2;\nOslo;Rome;10;3,0;\n",
         "src|dst|delay_µs|cost\nZürich|Oslo|7 500|2\nOslo|Rome|10\u202f000|3\n",
         'src,dst,delay,cost\n"Zürich","Oslo","7,5 ms",2\nOslo,Rome,"0,01s",3\n',
@@ -79,3 +90,46 @@ def test_whatever_is_passed_over_is_said(read):
 )
 def test_faults_name_the_line_and_the_cause(refusal, text, message):
     assert message in refusal(text)
+
+
+DEMANDS = "DEMANDS\nsource,dest,traffic\nZürich,Rome,50\n"
+
+
+def test_a_second_table_is_never_taken_for_links_or_skipped_in_silence(read, refusal):
+    for other in (DEMANDS, "name,role\nOslo,core\n"):
+        topology = read(f"{HEADER}{ROWS}\n{other}")
+        assert topology.links == LINKS
+        assert topology.assumptions == ("another table starts on line 5, and can be left out",)
+    unknown = f"left,right,delay_ms,cost\n{ROWS}\n{DEMANDS}"
+    assert "line 2: rows of data stand above the header on line 6" in refusal(unknown)
+    assert read(unknown, ends_from=("left", "right")).links == LINKS
+    assert "line 5: a second table" in refusal(f"{HEADER}{ROWS}\nfrom,to,km\nOslo,Bern,9")
+
+
+CELLS = {
+    "source": st.sampled_from(["A", "a", "B ", '"C, D"', "'=E"]),
+    "target": st.sampled_from(["B", "A.", "A"]),
+    "delay_ms": st.sampled_from(["1", "2.500", " 0.0001", "3us", "1.250"]),
+    "cost": st.sampled_from(["1", "20", "20", "20", "1.000"]),
+    "area": st.sampled_from(["0", "0.0.0.1"]),
+    "note": st.sampled_from(["", "5 ms"]),
+    "reverse_delay_ms": st.sampled_from(["1", "7"]),
+    "reverse_cost": st.sampled_from(["1", "7"]),
+}
+
+
+def test_the_fast_way_agrees_with_the_general_one():
+    taken = []
+
+    @settings(derandomize=True, deadline=None, max_examples=200)
+    @given(st.lists(st.tuples(*CELLS.values()), min_size=1, max_size=3), st.integers(4, 8))
+    def compare(rows, width):
+        source = Source(Path("t"), "\n".join(",".join(row[:width]) for row in [(*CELLS,), *rows]))
+        options = ReadOptions()
+        header = find_header(source, options)
+        if fast := read_plain_table(source, header, options):
+            taken.append(width)
+            assert fast == complete(read_table(source, header, options), options)[0]
+
+    compare()
+    assert set(taken) == {4, 5, 6, 8}

@@ -103,6 +103,10 @@ class _Parser:
             if kind == "quoted":
                 yield _Token("name", word.replace("\\\n", "").replace('\\"', '"'), start)
             elif kind == "word":
+                # Graphviz would split `leaf-1` in two nodes.
+                if word[0] in "-." and start == match.start() and text[start - 1].isalnum():
+                    cause = f"{quoted(word)} runs into the name before it; put both in quotes"
+                    raise self.error(start, f"bad DOT: {cause}")
                 yield _Token(word.lower() if word.lower() in _KEYWORDS else "name", word, start)
             elif word == "<":
                 position = self._end_of_html(start)

@@ -7,8 +7,9 @@ from itertools import combinations
 from typing import Any
 
 from pace6.errors import counted, quoted
+from pace6.units import parse_area
 
-from ..draft import MAX_IMPLIED_LINKS, Draft, Node, left_out, listed
+from ..draft import MAX_IMPLIED_LINKS, Draft, Field, Node, left_out, listed
 from ..options import ReadOptions
 from .attributes import RawEdge, Values, draft_of, flattened, text_of, without
 from .tree import Location, Tree, at
@@ -159,7 +160,10 @@ def read_netlab(tree: Tree, options: ReadOptions) -> Draft:
         for (first, there), (second, back) in combinations(ways, 2):
             if len(attached) > 2:
                 risks[len(records)] = frozenset([f"lan-{counts['LAN']}"])
-            counts["disputed"] += there.get("ospf.area", "0") != back.get("ospf.area", "0")
+            areas = (
+                Field(blame, "ospf.area", way.get("ospf.area") or "0") for way in (there, back)
+            )
+            counts["disputed"] += len({area.parse(parse_area) for area in areas}) > 1
             records.append(
                 RawEdge(blame, (first, second), there, back=None if back == there else back)
             )
