@@ -230,7 +230,9 @@ def _router_names(nodes: Iterable[Hashable]) -> dict[Hashable, str]:
         else canonical("".join(c if c.isprintable() else " " for c in text)[:60]) or "node"
         for node, text in texts.items()
     }
-    owners = {stem: node for node, stem in stems.items() if isinstance(node, str) and node == stem}
+    owners: dict[str, Hashable] = {
+        stem: node for node, stem in stems.items() if isinstance(node, str) and node == stem
+    }
     names = {}
     for number, (node, stem) in enumerate(stems.items()):
         name = stem

@@ -88,14 +88,17 @@ def test_frrs_parallel_links_are_paired_by_their_addresses(read):
             "edge-attributes": attributes,
         }
 
+    abroad = edge(1, 2, 9, 1) | {"metric": 0, "edge-attributes": {"remote-asn": 64500}}
     vertices = [{"vertex-id": n, "router-id": f"1.1.1.{n}"} for n in (1, 2)]
     edges = [edge(1, 2, 0, 5), edge(1, 2, 1, 9), edge(2, 1, 1, 5), edge(2, 1, 0, 9)]
-    text = json.dumps({"ted": {"vertices": vertices, "edges": [*edges, {"local-vertex-id": 1}]}})
+    text = json.dumps(
+        {"ted": {"vertices": vertices, "edges": [*edges, {"local-vertex-id": 1}, abroad]}}
+    )
     topology = read(text)
     assert topology.routers == ("1.1.1.1", "1.1.1.2")
     assert [link[1:3] for link in topology.links] == [((5, 9), (10, 10)), ((9, 5), (10, 10))]
     assert topology.srlgs == {0: {"0"}, 1: {"1"}}
-    assert "'te-metric'" in said(topology) and "1 edge with no router" in said(topology)
+    assert "'te-metric'" in said(topology) and "2 edges to no router" in said(topology)
     assert read(text, cost_from="te-metric").links[0].costs == (7, 7)
 
 
@@ -139,6 +142,7 @@ def test_dots_scopes_chains_and_drawing_hints(read, refusal):
             "  Olso:",
             "line 4: links[0]: the link names an unknown node, 'Olso'",
         ),
+        ("netlab", "nodes: [Zürich, ", "fabric.leafs: 2\nnodes: [", "does not expand 'fabric'"),
         ("miniedit", "10ms", "soon", "links[1]: opts.delay: 'soon' is not a number"),
         ("frr-ted", "10000", "-1", "ted.edges[2]: delay: '-1' is negative"),
         ("networkx", "Oslo Rome", "Oslo Old Rome", "line 2: expected two routers"),

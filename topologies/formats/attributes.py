@@ -6,6 +6,7 @@ It decides which column or attribute gives what, and accounts for those that it 
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from datetime import timedelta
 from numbers import Rational, Real
 from typing import Any, NamedTuple
 
@@ -330,7 +331,7 @@ def text_of(value: Any, depth: int = 0) -> str:
         # Delays are rounded up, so noise in the last digits would add a microsecond.
         is_single = getattr(value, "itemsize", 8) < 8
         return f"{float(value):.{7 if is_single else 12}g}"
-    if hasattr(value, "total_seconds"):
+    if isinstance(value, timedelta):
         return f"{value.total_seconds():.6f}s"
     return "" if value is None else str(value)
 

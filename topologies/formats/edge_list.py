@@ -88,7 +88,9 @@ def read_networkx_edge_list(source: Source, options: ReadOptions) -> Draft:
         if len(ends) != 2:
             ends = nodes.strip().split("\t")
         if len(ends) != 2:
-            raise blame(f"expected two routers, as on the first line, not {quoted(nodes.strip())}")
+            raise blame(
+                f"expected two routers with no space in a name, not {quoted(nodes.strip())}"
+            )
         values = Field(blame, "", brace + rest).parse(values_of) if brace else {}
         records.append(RawEdge(blame, (ends[0], ends[1]), values))
     draft = draft_of(source, records, options)

@@ -6,10 +6,10 @@ from functools import partial
 from itertools import combinations
 from typing import Any
 
-from pace6.errors import counted, quoted
+from pace6.errors import InputError, counted, quoted
 from pace6.units import parse_area
 
-from ..draft import MAX_IMPLIED_LINKS, Draft, Field, Node, left_out, listed
+from ..draft import MAX_IMPLIED_LINKS, Draft, Field, Node, listed
 from ..options import ReadOptions
 from .attributes import RawEdge, Values, draft_of, flattened, text_of, without
 from .tree import Location, Tree, at
@@ -181,11 +181,21 @@ def read_netlab(tree: Tree, options: ReadOptions) -> Draft:
     if counts["disputed"]:
         links = counted(counts["disputed"], "link")
         draft.assumptions.append(f"the first node's area for {links} whose nodes differ in it")
-    # These make links of their own, which are overlays or need netlab itself to expand them.
-    makers = ("vlans", "vrfs", "components", "fabric")
-    others = dict.fromkeys(key for key in topology if key.partition(".")[0] in makers)
-    draft.assumptions += left_out(others, "section")
+    if makers := _makers(topology):
+        draft.assumptions.append(f"no node or link from {listed(makers, 'or')}")
     return draft
+
+
+def _makers(topology: dict[str, Any]) -> list[str]:
+    """What may add nodes or links. These are overlays, or need netlab itself to expand them."""
+    keys = dict.fromkeys(key.partition(".")[0] for key in topology)
+    return [key for key in keys if key in ("vlans", "vrfs", "components", "fabric", "plugin")]
+
+
+def _unknown_node(tree: Tree, location: Location, name: str) -> InputError:
+    makers = _makers(tree.value)
+    hint = f"; pace6 does not expand {listed(makers, 'or')}" if makers else ""
+    return tree.error(location, f"the link names an unknown node, {quoted(name)}{hint}")
 
 
 _Attached = list[tuple[str, Values]]
@@ -206,7 +216,8 @@ def _netlab_links(
     links = [links] if links and isinstance(links, str) else tree.sequence(links, *location)
     for number, link in enumerate(links):
         here = (*location, number)
-        values, interfaces = dict(group or {}), link
+        values = dict(group or {})
+        interfaces: object = link
         if isinstance(link, str):
             interfaces = [name.strip() for name in link.split("-")]
         elif isinstance(link, dict):
@@ -217,7 +228,7 @@ def _netlab_links(
                     part = {rest: part} if rest else tree.mapping(part, *here, key)
                     own.setdefault(name, {"node": name}).update(part)
                 elif part == "":
-                    raise tree.error(here, f"the link names an unknown node, {quoted(key)}")
+                    raise _unknown_node(tree, here, key)
                 else:
                     values |= flattened({key: part})
             values = without(values, ["interfaces", "members", "lag.members", "group"])
@@ -238,7 +249,7 @@ def _netlab_links(
             )
             name = attributes.pop("node", "")
             if name not in nodes and not is_up(values.get("disable", "")):
-                raise tree.error(here, f"the link names an unknown node, {quoted(name)}")
+                raise _unknown_node(tree, here, name)
             attached += [(name, attributes)] * (name in nodes)
         yield here, values, attached
 

@@ -34,7 +34,8 @@ def read_frr_ted(tree: Tree, options: ReadOptions) -> Draft:
         edge = flattened(tree.mapping(entry, *location))
         edge = {name.lower().removeprefix("edge-attributes."): text for name, text in edge.items()}
         local, remote = (edge.get(f"{side}-vertex-id") for side in _SIDES)
-        if not local or not remote:
+        # A link to another AS has metric 0, as the IGP does not route over it.
+        if not local or not remote or ("remote-asn" in edge and edge.get("metric") == "0"):
             loose += 1
             continue
         addresses = [f"{side}-address{family}" for side in _SIDES for family in ("", "-v6")]
@@ -54,6 +55,6 @@ def read_frr_ted(tree: Tree, options: ReadOptions) -> Draft:
     draft.delay_unit, draft.unit_doubt = "us", None
     if loose:
         draft.assumptions.append(
-            f"{counted(loose, 'edge')} with no router at one end can be left out"
+            f"{counted(loose, 'edge')} to no router of this IGP can be left out"
         )
     return draft

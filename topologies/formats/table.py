@@ -186,7 +186,7 @@ def read_plain_table(source: Source, header: Header, options: ReadOptions) -> To
     if {*delays, *costs} != meanings.keys() - {named.get("area")}:
         return None
     stated = {meanings[name].unit for name in delays if name}
-    unit = min(stated) or options.delay_unit if len(stated) == 1 else None
+    unit = next(iter(stated)) or options.delay_unit if len(stated) == 1 else None
     if not unit or not (cells := _columns(body, header)):
         return None
     columns = dict(zip(names, cells, strict=True))

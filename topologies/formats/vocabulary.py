@@ -211,7 +211,7 @@ _DOWN = (
     "outofservice maintenance planned provisioning deprovisioning decommissioning decommissioned "
     "retired removed deleted"
 )
-_IS_UP = dict.fromkeys(_UP.split(), True) | dict.fromkeys(_DOWN.split(), False)
+_IS_UP: dict[str, bool] = {word: words is _UP for words in (_UP, _DOWN) for word in words.split()}
 
 
 @lru_cache(maxsize=256)
