@@ -252,6 +252,8 @@ class PathSelector:
         """Where the kernels forward this list otherwise than the model does, in words."""
         for source, target, sid in candidate.keys:
             if not sid and (router := self.forwarding.culprit(source, target)):
+                if not self.forwarding.has_table(router):
+                    return f"{router} reports no forwarding table, and {self.link_state.doubt}"
                 return f"{router} does not forward to {target} as the IGP's graph predicts"
         return None
 
@@ -395,9 +397,11 @@ class PathSelector:
         routers, waypoints, keys = self.link_state.routers, [], []
         for segment, adjacency in zip(path.segments, adjacencies, strict=True):
             owner = routers.get(segment.target if segment.link is None else segment.source)
-            if not (owner and owner.sids) or (segment.link is not None and not adjacency):
+            if not (own := owner and owner.waypoint_sids) or (
+                segment.link is not None and not adjacency
+            ):
                 return None
-            waypoints.append((owner.sids, adjacency))
+            waypoints.append((own, adjacency))
             keys.append((segment.source, segment.target, adjacency and adjacency.end_x))
         if not (endpoint := routers.get(policy.endpoint)) or not endpoint.sids:
             return None
@@ -444,7 +448,9 @@ def _bound_us(policy: Policy) -> int:
 
 def _without_sids(link_state: LinkState) -> Exclusions:
     return Exclusions(
-        targets=frozenset(name for name, record in link_state.routers.items() if not record.sids),
+        targets=frozenset(
+            name for name, record in link_state.routers.items() if not record.waypoint_sids
+        ),
         adjacencies=frozenset(
             (position, name)
             for position, directions in enumerate(link_state.adjacencies)

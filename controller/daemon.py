@@ -22,6 +22,7 @@ from ..proto.transport import server_options, socket_address
 from ..proto.v1.agent_pb2_grpc import add_AgentServiceServicer_to_server
 from ..proto.v1.policy_pb2_grpc import add_PolicyServiceServicer_to_server
 from .config import Settings
+from .end_x_trials import run_end_x_trials
 from .events import Events
 from .loop import ClosedLoop
 from .monitoring import Verifier
@@ -76,7 +77,7 @@ class Controller:
         self._working.result()
 
     async def _work(self) -> None:
-        jobs = self._loop.run(), self._loop.run_timers()
+        jobs = self._loop.run(), self._loop.run_timers(), run_end_x_trials(self._loop)
         await asyncio.gather(*jobs, self._verifier.run(self._loop.settings.probe_seconds))
 
     async def _listen(self, socket: Path, settings: Settings) -> grpc.aio.Server:

@@ -2,6 +2,7 @@
 
 A node segment is trusted if every router on its way forwards the target's locator only over links
 that the model predicts. That catches static routes, summaries, stub areas and stale routes alike.
+A router that reports no table is taken to follow the model, unless the model itself is in doubt.
 """
 
 import threading
@@ -97,13 +98,16 @@ class ForwardingCheck:
         self._link_state, self._engine, self._tables = link_state, engine, tables
         self._culprits: dict[str, dict[str, str | None]] = {}
         self._weights: dict[str, _WeightsTo] = {}
-        self._is_frozen = not tables
+        self._is_frozen = not (tables or link_state.doubt)
         # Searches for several head-ends run at once.
         self._lock = threading.Lock()
 
     def freeze(self) -> None:
         """The IGP is converging, so the tables prove nothing. What was found still stands."""
         self._is_frozen, self._weights = True, {}
+
+    def has_table(self, router: str) -> bool:
+        return router in self._tables
 
     def culprit(self, source: str, target: str) -> str | None:
         """A router on this node segment's way whose kernel departs from the model, if any does."""
@@ -146,6 +150,8 @@ class ForwardingCheck:
         records = self._link_state.routers
         adjacencies, locator = records[router].adjacencies, records[target].locator
         if not locator or (table := self._tables.get(router)) is None:
+            if self._link_state.doubt:
+                return None
             predicted = (self._predicted(router, a, target, weights) for a in adjacencies)
             return list(filter(None, predicted))
         neighbors = []

@@ -7,7 +7,7 @@ and questions are served while they work.
 import asyncio
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
@@ -22,7 +22,7 @@ from .candidate_path import CandidatePath, protected_lists, routes_of
 from .config import Settings
 from .events import Events
 from .forwarding_check import KernelTable
-from .igp_graph import DatabaseRouter, IgpGraph
+from .igp_graph import AdvertisedEndX, DatabaseRouter, IgpGraph
 from .liveness import ProtectionState, ProtectionStates
 from .lsdb import LinkState, Lsdb, RouterRecord
 from .paths.engine import load_kernels
@@ -158,6 +158,8 @@ class ClosedLoop:
         if known is None or (known.igp_id, known.locator) != (record.igp_id, record.locator):
             self._attached_at = self._reports
             self._take_routers_without_agents()
+        elif self._graph.is_outdated:
+            self._take_routers_without_agents()
         if self._is_check_due():
             self._news.set()
         for name, state in self.protections.lasting_failures(self._reports):
@@ -176,6 +178,15 @@ class ClosedLoop:
     def take_database(self, source: str, routers: list[DatabaseRouter]) -> None:
         self._graph.take_database(source, routers)
         self._take_routers_without_agents()
+
+    @property
+    def advertised_end_x_sids(self) -> Collection[AdvertisedEndX]:
+        return self._graph.end_x_sids
+
+    def trust_end_x_sid(self, sid: str, has_passed: bool) -> None:
+        if has_passed != (sid in self._graph.trusted_end_x_sids):
+            self._graph.trusted_end_x_sids ^= {sid}
+            self._take_routers_without_agents()
 
     def take_table(self, router: str, table: KernelTable) -> None:
         """A table outlasts its agent, as the routes in it do."""
@@ -353,6 +364,8 @@ class ClosedLoop:
                 cause = "it was pinned with no list"
             elif moves and moves[-1].cause.startswith("its probes"):
                 cause = f"{moves[-1].cause}, and no other list is within the bounds"
+            elif doubt := self.link_state.doubt:
+                cause += f" among those that the forwarding tables confirm ({doubt})"
             fate = "is dropped" if policy.fallback == "drop" else "follows the IGP"
             return "infeasible", f"{cause}, so its traffic {fate}"
         if not candidate.is_within_bounds(policy):
@@ -464,6 +477,7 @@ class ClosedLoop:
         if drained is not None:
             self._planned_drains = drained
             self._version += 1
+        latest_tables = self.tables.copy() if records is not None else {}
         findings, self._findings = self._findings, []
         restored = {policy.name for policy in self._restored if changes.get(policy.name) is policy}
         self._restored = []
@@ -472,7 +486,7 @@ class ClosedLoop:
         def plan() -> tuple[list[Outcome], float | None, int]:
             outcomes = planner.set_policies(changes, pins, restored)
             if records is not None:
-                outcomes += self._set_link_state(LinkState(records, self.link_state))
+                outcomes += self._set_link_state(LinkState(records, self.link_state), latest_tables)
             if drained is not None:
                 outcomes += planner.set_drained(drained)
             if tables is not None:
@@ -497,10 +511,12 @@ class ClosedLoop:
         self._reviewed_version = max(self._reviewed_version, reviewed)
         return 0 if self._is_check_due() else wait_seconds
 
-    def _set_link_state(self, link_state: LinkState) -> list[Outcome]:
+    def _set_link_state(
+        self, link_state: LinkState, tables: Mapping[str, KernelTable]
+    ) -> list[Outcome]:
         self.link_state = link_state
         try:
-            outcomes, self.problem = self.planner.set_link_state(link_state), ""
+            outcomes, self.problem = self.planner.set_link_state(link_state, tables), ""
         except InputError as error:
             outcomes, self.problem = [], str(error)
         return outcomes

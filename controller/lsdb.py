@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 
 from pace6.units import MAX_COST, MAX_DELAY_US, format_delay
 
+from ..srv6.igp.link_state import FILE
 from ..srv6.sids import AdjacencySid, RouterSids
 from ..topologies import Link, Topology
 
@@ -21,6 +22,9 @@ each node segment with an ECMP branch over such a link drops out."""
 
 DRAINED_COST = 2**31
 """Added in the graph to each link into a drained router, so that the model routes around it."""
+
+MEASURED, ADVERTISED, CONFIGURED = "measured", "advertised", "configured"
+"""Where a link's delay comes from."""
 
 LinkIds = tuple[str, str]
 """What names the local and the remote end of a link, such as their addresses."""
@@ -51,6 +55,10 @@ class Adjacency(NamedTuple):
     """The delay is the last that was known."""
     tags: tuple[str, ...] = ()
     srlgs: tuple[str, ...] = ()
+    delay_source: str = ""
+    """Empty if there is no delay."""
+    level: int = 0
+    """Only under IS-IS."""
 
 
 class RouterRecord(NamedTuple):
@@ -59,7 +67,7 @@ class RouterRecord(NamedTuple):
     area: int = 0
     """The area that advertises the router's locator."""
     sids: RouterSids | None = None
-    """A router without SIDs only carries transit traffic, and is never a waypoint."""
+    """Those of its agent. Without one, no policy starts or ends here."""
     locator: str = ""
     igp_id: str = ""
     is_drained: bool = False
@@ -69,6 +77,15 @@ class RouterRecord(NamedTuple):
     """As a head-end, it probes two lists and moves the traffic between them."""
     can_reverse: bool = False
     """As an endpoint, it answers a probe along the reversed list."""
+    protocol: str = ""
+    """As in `IgpRouter`. Empty for an agent of the first release."""
+    advertised_sids: RouterSids | None = None
+    """Of a router without an agent. Only the End SID is given."""
+
+    @property
+    def waypoint_sids(self) -> RouterSids | None:
+        """A router without any only carries transit traffic."""
+        return self.sids or self.advertised_sids
 
 
 class Lsdb:
@@ -217,6 +234,16 @@ class LinkState:
     def has_drained_routers(self) -> bool:
         return any(record.is_drained for record in self.routers.values())
 
+    @cached_property
+    def doubt(self) -> str:
+        """Why the graph may not tell how the IGP forwards. Then only forwarding tables can."""
+        if len({a.level for record in self.routers.values() for a in record.adjacencies} - {0}) > 1:
+            return "IS-IS has several levels"
+        has_files = any(record.protocol == FILE for record in self.routers.values())
+        if has_files and len({link.area for link in self.topology.links}) > 1:
+            return "agents' files give several areas, whose IGP need not be OSPF"
+        return ""
+
     def equals(self, other: Self) -> bool:
         """As after the second end of a failed link has withdrawn it too."""
         mine, theirs = (
@@ -227,7 +254,8 @@ class LinkState:
 
     def routes_like(self, other: Self) -> bool:
         """Whether the IGP forwards alike in both, whatever the delays."""
-        if (self.link_ids, self.locator_areas) != (other.link_ids, other.locator_areas):
+        mine, theirs = ((s.link_ids, s.locator_areas, s.doubt) for s in (self, other))
+        if mine != theirs:
             return False
         pairs = zip(self.topology.links, other.topology.links, strict=True)
         return self.topology.routers == other.topology.routers and all(
@@ -310,7 +338,11 @@ def _completed(own: Adjacency, back: Adjacency) -> Adjacency:
     """No agent measures from this end, so the other end's figure stands for both directions."""
     if own.interface or not back.interface:
         return own
-    return own._replace(delay_us=back.delay_us, least_us=back.least_us)
+    if own.delay_us is not None and back.delay_source not in (MEASURED, CONFIGURED):
+        return own
+    return own._replace(
+        delay_us=back.delay_us, least_us=back.least_us, delay_source=back.delay_source
+    )
 
 
 def _graph_delay_us(adjacency: Adjacency) -> int:

@@ -132,8 +132,13 @@ class Planner:
             if candidate and any(links & self.selector.links_of(own) for own in candidate.lists)
         )
 
-    def set_link_state(self, link_state: LinkState) -> list[Outcome]:
-        """Returns the lists that stay, with new weights."""
+    def set_link_state(
+        self, link_state: LinkState, tables: Mapping[str, KernelTable] | None = None
+    ) -> list[Outcome]:
+        """Returns the lists that stay, with new weights.
+
+        Where the graph is in doubt, the latest `tables` judge it at once, converged or not.
+        """
         self._version += 1
         earlier, before = self.selector, self.selector.link_state
         self.selector = PathSelector(link_state, self.selector)
@@ -142,11 +147,14 @@ class Planner:
             name
             for name, record in before.routers.items()
             if (now := link_state.routers.get(name)) is not record
-            if now is None or now.sids != record.sids
+            if now is None or now.waypoint_sids != record.waypoint_sids
         }
         if renumbered or not link_state.routes_like(before):
             self.routing_version += 1
             self.selector.forwarding.freeze()
+            if link_state.doubt:
+                engine = self.selector.engine
+                self.selector.forwarding = ForwardingCheck(link_state, engine, tables or {})
         elif link_state.equals(before):
             return []
         held = {}

@@ -34,10 +34,10 @@ def reverse(
 ) -> ReversedList | None:
     """None if a router or a link lacks a SID that it needs, or the endpoint cannot push them."""
     sids_of = {
-        name: record.sids
+        name: record.waypoint_sids
         for key in keys
         for name in key[:2]
-        if (record := link_state.routers.get(name)) and record.sids
+        if (record := link_state.routers.get(name)) and record.waypoint_sids
     }
     turned: list[SegmentKey] = []
     waypoints: list[Waypoint] = []
@@ -56,7 +56,7 @@ def reverse(
         waypoints.append((owner, adjacency))
         turned.append((target, source, adjacency and adjacency.end_x))
     head_end, endpoint = sids_of.get(keys[0][0]), sids_of.get(keys[-1][1])
-    if not head_end or not endpoint:
+    if not (head_end and head_end.decap and endpoint):
         return None
     sids = encode_sids(waypoints, head_end, compress=compress)
     fits = len(sids) <= min(endpoint.msd, MAX_RETURN_SIDS)

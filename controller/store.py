@@ -191,6 +191,7 @@ def _record_of(fields: dict[str, Any]) -> RouterRecord:
     return RouterRecord(**fields)._replace(
         adjacencies=tuple(map(adjacency_of, fields["adjacencies"])),
         sids=fields["sids"] and RouterSids(**fields["sids"]),
+        advertised_sids=(advertised := fields.get("advertised_sids")) and RouterSids(**advertised),
     )
 
 

@@ -18,12 +18,12 @@ from ..proto.v1.agent_pb2_grpc import AgentServiceStub
 from .config import AgentConfig
 from .igp.link_state import LocalLink
 from .igp.links import LinkTable
-from .igp.ospf import OspfReader
-from .igp.static import StaticReader
+from .igp.publishing import DelayPublisher
+from .igp.reader import IgpReader
 from .kernel.forwarding import ForwardingReporter
 from .kernel.netlink import ChangeMonitor, Kernel
 from .kernel.router import Router
-from .set_up import SetUpCheck
+from .set_up import SetUpCheck, absence
 from .stamp.clock import read_clock
 from .stamp.link_delay import LinkDelayMeter, Measurement, Neighbor
 from .stamp.list_probes import FEATURES, MAX_WAITING_PROBES, ListProber
@@ -49,14 +49,14 @@ class Agent:
     def __init__(self, config: AgentConfig) -> None:
         """Raises OSError if the router is not set up."""
         self._config = config
-        self._check_set_up()
+        if cause := absence(config):
+            raise OSError(cause)
         self._reflector = Reflector(config)
         # None calls for a report at once.
         self._inbox: queue.SimpleQueue[_Order | Exception | None] = queue.SimpleQueue()
         self._meter = LinkDelayMeter(config, on_failure=lambda: self._inbox.put(None))
-        socket_path = config.ospf_socket
-        self._ospf = socket_path and OspfReader(socket_path, config.sid_interface)
-        self._igp = self._ospf or StaticReader(config)
+        self._igp = IgpReader(config)
+        self._publisher = DelayPublisher(config)
         self._links = LinkTable(config)
         self._set_up = SetUpCheck(config)
         self._monitor = ChangeMonitor()
@@ -93,15 +93,6 @@ class Agent:
                 self._report_database()
             self._obey_until(time.monotonic() + REPORT_SECONDS)
 
-    def _check_set_up(self) -> None:
-        interface, address = self._config.sid_interface, self._config.locator.address
-        try:
-            socket.if_nametoindex(interface)
-            with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as trial:
-                trial.bind((address, 0))
-        except OSError:
-            raise OSError(f"there is no dummy interface {interface} with {address}") from None
-
     def _start(self, job: Callable[[], None]) -> None:
         def report_failure() -> None:
             try:
@@ -133,7 +124,7 @@ class Agent:
         ):
             return
         try:
-            database = self._ospf.read_database(areas) if self._ospf else pb.IgpDatabase()
+            database = self._igp.read_database(areas)
         except OSError as error:
             _warn_once(f"cannot read the IGP's database: {error}")
             return
@@ -224,14 +215,18 @@ class Agent:
             decap_sid=config.locator.end_dt6,
             decap_ipv4_sid=config.locator.end_dx4,
             address=config.locator.address,
-            compresses=router.compresses,
+            compresses=router.compresses and igp.allows_compression,
             locator=str(config.locator.prefix),
-            problems=self._set_up.problems({link.interface for link in igp.links}),
+            problems=[
+                *self._set_up.problems({link.interface for link in igp.links}),
+                *igp.problems,
+                *self._publisher.update(igp, adjacencies, time.monotonic()),
+            ],
             ipv4_address=self._set_up.ipv4_address(),
             features=FEATURES,
             clock=read_clock(config.clock_error_us),
             adjacencies=adjacencies,
-            igp=self._links.describe(igp),
+            igp=self._links.describe(igp, self._publisher.published),
         )
 
     def _has_warmed_up(self, unmeasured: set[Neighbor]) -> bool:

@@ -30,7 +30,7 @@ class AgentConfig:
     sid_interface: str
     """A dummy interface with the locator's first address, that the IGP advertises it from."""
     ospf_socket: Path | None
-    """Without one, `links` and `locator_area` describe the router."""
+    """Without this and `isis_socket`, `links` and `locator_area` describe the router."""
     controller: Path | str
     """A Unix socket, or `host:port`."""
     credentials: Credentials | None = None
@@ -51,6 +51,9 @@ class AgentConfig:
     """By interface, the affinities of every link on it."""
     srlgs: Mapping[str, frozenset[str]] = field(default_factory=dict[str, frozenset[str]])
     """By interface, the shared-risk link groups of every link on it."""
+    isis_socket: Path | None = None
+    """With `ospf_socket` too, the agent finds out which of the two IGPs runs."""
+    publish_delays: bool = False
 
     def link_groups(self, interface: str, neighbor: str) -> tuple[list[str], list[str]]:
         """The tags and the SRLGs of one link, with those of its interface."""

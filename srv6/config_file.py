@@ -26,7 +26,7 @@ from ..proto.transport import parse_address, read_credentials
 from .config import AgentConfig, ConfiguredLink
 from .sids import MAX_ADJACENCIES, Locator
 
-_OSPF_SOCKET = Path("/run/frr/ospf6d.vty")
+_OSPF_SOCKET, _ISIS_SOCKET = Path("/run/frr/ospf6d.vty"), Path("/run/frr/isisd.vty")
 _LOCATOR_LENGTHS = range(32, 97)
 _MAX_GROUPS = 32
 
@@ -92,6 +92,8 @@ class _AgentFile(VersionedFile):
     msd: Annotated[int, whole(1, MAX_MSD)] = DEFAULT_MSD
     domain: list[Annotated[IPv6Network, parsed(IPv6Network)]] = Field([], max_length=100)
     ospf_socket: FilePath | None = None
+    isis_socket: FilePath | None = None
+    publish_delays: Flag = False
     links: list[_ConfiguredLinkKeys] | None = Field(None, max_length=MAX_ADJACENCIES)
     locator_area: Annotated[int | None, parsed(parse_area)] = None
     interfaces: dict[str, _InterfaceSettings] = Field({}, max_length=MAX_ADJACENCIES)
@@ -117,6 +119,19 @@ def _read_interfaces(file: _AgentFile, document: Document) -> dict[str, _Interfa
     return found
 
 
+def _read_sockets(file: _AgentFile, document: Document) -> tuple[Path | None, Path | None]:
+    """Those of ospf6d and of isisd. A file that names one rules out the other."""
+    ospf, isis = (path and document.beside(path) for path in (file.ospf_socket, file.isis_socket))
+    if file.links is None and not (ospf or isis):
+        return _OSPF_SOCKET, _ISIS_SOCKET
+    if file.links is not None and (ospf or isis):
+        key = "ospf_socket" if ospf else "isis_socket"
+        raise document.error(("links",), f"give either `links` or `{key}`")
+    if file.publish_delays and not isis:
+        raise document.error(("publish_delays",), "delays are published only into FRR's IS-IS")
+    return ospf, isis
+
+
 def read_agent_file(path: Path) -> AgentConfig:
     file, document = read_file(path, _AgentFile)
     links = [
@@ -125,10 +140,9 @@ def read_agent_file(path: Path) -> AgentConfig:
         )
         for k in file.links or ()
     ]
-    if file.links is not None and file.ospf_socket:
-        raise document.error(("links",), "give either `links` or `ospf_socket`")
+    ospf_socket, isis_socket = _read_sockets(file, document)
     if file.links is None and file.locator_area is not None:
-        raise document.error(("locator_area",), "without `links`, OSPF gives the area")
+        raise document.error(("locator_area",), "without `links`, the IGP gives the area")
     if len({link.neighbor_address for link in links}) < len(links):
         raise document.error(("links",), "two links have the same neighbour address")
     if file.domain and not any(map(file.locator.prefix.subnet_of, file.domain)):
@@ -144,9 +158,9 @@ def read_agent_file(path: Path) -> AgentConfig:
         locator=file.locator,
         msd=file.msd,
         sid_interface=file.sid_interface,
-        ospf_socket=document.beside(file.ospf_socket or _OSPF_SOCKET)
-        if file.links is None
-        else None,
+        ospf_socket=ospf_socket,
+        isis_socket=isis_socket,
+        publish_delays=file.publish_delays,
         controller=file.controller
         if is_tcp
         else document.beside(Path(file.controller.removeprefix("unix:"))),

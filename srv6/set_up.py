@@ -1,6 +1,5 @@
 """The settings of a router that would harm policies, and their cures."""
 
-import json
 import math
 import os
 import re
@@ -9,10 +8,12 @@ import time
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from ipaddress import IPv4Address
-from pathlib import Path
 
 from ..proto.v1 import agent_pb2 as pb
 from .config import AgentConfig
+from .igp.link_state import ISIS, LocatorNotAdvertised
+from .igp.reader import IgpReader
+from .igp.vty import vty
 from .kernel import rtnetlink
 
 # The kernel announces most changes, but not those of seg6_enabled.
@@ -41,13 +42,8 @@ class SetUpCheck:
         self._take_news()
         now, names = time.monotonic(), sorted(interfaces)
         if now >= self._due or names != self._interfaces:
-            if now >= self._frr_due and self._config.ospf_socket:
-                # The agent itself complains of a daemon that does not answer.
-                with suppress(OSError):
-                    self._frr_problems = list(
-                        _frr(_ask_frr(self._config.ospf_socket, "show version"))
-                    )
-                    self._frr_due = now + _FRR_REREAD_SECONDS
+            if now >= self._frr_due:
+                self._check_frr(now)
             self._problems = [
                 *_switches(names),
                 *self._rp_filter(names),
@@ -65,6 +61,14 @@ class SetUpCheck:
             if scope == _GLOBAL_SCOPE and not (address.is_loopback or address.is_link_local):
                 return str(address)
         return ""
+
+    def _check_frr(self, now: float) -> None:
+        for path in filter(None, (self._config.ospf_socket, self._config.isis_socket)):
+            # The agent itself complains of a daemon that does not answer.
+            with suppress(OSError), vty("FRR", path, _FRR_TIMEOUT_SECONDS) as ask:
+                self._frr_problems = list(_frr(ask("show version")))
+                self._frr_due = now + _FRR_REREAD_SECONDS
+                return
 
     def _take_news(self) -> None:
         if self._news.has_changed():
@@ -124,29 +128,26 @@ def examine(config: AgentConfig) -> list[pb.Problem]:
     def blame_frr(detail: str, cure: str) -> None:
         problems.append(pb.Problem(kind="frr", detail=detail, cure=cure))
 
-    if vty := config.ospf_socket:
+    if config.ospf_socket or config.isis_socket:
         try:
-            configured, neighbors = (
-                json.loads(_ask_frr(vty, f"show ipv6 ospf6 {subject} json"))
-                for subject in ("interface", "neighbor detail")
-            )
-        except (OSError, ValueError) as error:
+            state = IgpReader(config).read()
+        except LocatorNotAdvertised as error:
+            blame_frr(f"{error}, so no link was examined", error.cure)
+        except OSError as error:
             blame_frr(
-                f"ospf6d does not answer on {vty}, so no link was examined: {error}",
-                "start and configure ospf6d, correct `ospf_socket`, or run this check as root",
+                f"no link was examined, since {error}",
+                "start and configure the IGP's daemon, correct `ospf_socket` or `isis_socket`, "
+                "or run this check as root",
             )
         else:
-            # Not all of OSPF's interfaces: a passive one faces hosts, and must not accept SRv6.
-            interfaces = {neighbor["interface"] for neighbor in neighbors.values()}
+            # Not all of the IGP's interfaces: a passive one faces hosts, and must not accept SRv6.
+            interfaces = {link.interface for link in state.links}
+            problems += state.problems
             if not interfaces:
+                igp = "IS-IS" if state.protocol == ISIS else "OSPFv3"
                 blame_frr(
-                    "OSPF has no neighbour, so no link was examined",
-                    "bring up OSPFv3 on the links to other routers, and check again",
-                )
-            if "areaId" not in configured.get(name := config.sid_interface, ()):
-                blame_frr(
-                    f"OSPF does not run on {name}, which has the locator",
-                    f"give `interface {name}` an `ipv6 ospf6 area` in FRR",
+                    f"{igp} has no neighbour, so no link was examined",
+                    f"bring up {igp} on the links to other routers, and check again",
                 )
     for name in sorted(interfaces):
         if _setting("ipv6", name, "disable_ipv6") != 0:
@@ -194,17 +195,6 @@ def _kernel(release: str, compress: bool) -> Iterator[pb.Problem]:
             detail=f"Linux {release} has no {' and no '.join(lacking)}",
             cure="upgrade to Linux {}.{} or later".format(*max(needs)),
         )
-
-
-def _ask_frr(vty_socket: Path, command: str) -> str:
-    with socket.socket(socket.AF_UNIX) as daemon:
-        daemon.settimeout(_FRR_TIMEOUT_SECONDS)
-        daemon.connect(str(vty_socket))
-        daemon.sendall(f"{command}\0".encode())
-        answer = b""
-        while b"\0" not in answer and (part := daemon.recv(1 << 16)):
-            answer += part
-    return answer.partition(b"\0")[0].decode(errors="replace")
 
 
 def _frr(banner: str) -> Iterator[pb.Problem]:

@@ -14,7 +14,9 @@ _FIRST_END_X = 0xE100
 FUNCTION_BITS = 16
 MAX_ADJACENCIES = 1000
 """At one time. Neighbours that have left keep their SIDs, until the functions run out."""
-END_X_SIDS = 0x10000 - _FIRST_END_X
+FIRST_FREE_FUNCTION = 0xF000
+"""From here on, as below End's, the functions are left to the SRv6 of the router's IGP."""
+END_X_SIDS = FIRST_FREE_FUNCTION - _FIRST_END_X
 
 # The usual format of NEXT-CSID: a block, then words of 16 bits that name a node or a function.
 BLOCK_BITS = 32
@@ -52,6 +54,10 @@ class Locator:
     def end_x(self, adjacency_number: int) -> str:
         return self._sid(_FIRST_END_X + adjacency_number)
 
+    def reserves(self, sid: str) -> bool:
+        """Whether the SID has a function that the agent may give out."""
+        return IPv6Address(self.end) <= IPv6Address(sid) < IPv6Address(self.end_x(END_X_SIDS))
+
     @property
     def can_compress(self) -> bool:
         """In a container, a node's word must not look like a function, nor like the end."""
@@ -77,7 +83,7 @@ class RouterSids(NamedTuple):
 class AdjacencySid(NamedTuple):
     end_x: str
     next_hop: str
-    """The neighbour's address on the link."""
+    """The neighbour's address on the link. Empty for a SID that only the IGP tells of."""
 
 
 Waypoint = tuple[RouterSids, AdjacencySid | None]
@@ -96,7 +102,8 @@ def encode_sids(
             # forces the same link for all traffic.
             sids.append((adjacency.next_hop, False))
         elif adjacency:
-            sids.append((adjacency.end_x, router.compresses))
+            # Probes have passed an advertised End.X only as a whole SID.
+            sids.append((adjacency.end_x, router.compresses and bool(adjacency.next_hop)))
         elif position + 1 < len(segments) and not segments[position + 1][1]:
             # Before an adjacency or the end, the next SID already leads to this router.
             sids.append((router.end, router.compresses))
@@ -115,12 +122,15 @@ def _compressed(sids: tuple[tuple[str, bool], ...]) -> tuple[str, ...]:
 
 
 def _containers(sids: Sequence[tuple[str, bool]]) -> Iterator[bytes]:
-    """A SID adds its node and its function. End's function goes, if more follows."""
+    """A SID adds its node and its function. End's function goes if more follows, as does
+    the zero function of a uN that an IGP advertises.
+    """
     container = b""
     for sid, compresses in sids:
         packed = IPv6Address(sid).packed
         block, words = packed[:_BLOCK_BYTES], packed[_BLOCK_BYTES:][: 2 * _WORD_BYTES]
-        joined = container.removesuffix(_END.to_bytes(_WORD_BYTES)) + words
+        ends = _END.to_bytes(_WORD_BYTES), bytes(_WORD_BYTES)
+        joined = (container[:-_WORD_BYTES] if container.endswith(ends) else container) + words
         if compresses and container.startswith(block) and len(joined) <= len(packed):
             container = joined
             continue

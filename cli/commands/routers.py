@@ -17,6 +17,7 @@ _HEADER = (
     "jitter ms",
     "loss",
     "age s",
+    "source",
 )
 
 
@@ -36,9 +37,13 @@ def routers(
     for router in statuses:
         agent = "none" if router.has_no_agent else "stale" if router.stale else "attached"
         own = (router.name, agent + ",drained" * (router.drained or router.drained_by_operator))
-        rows += [(*own, *_link_cells(plain(link))) for link in router.links] or [(*own, *"-" * 8)]
-    print_table(_HEADER, rows, _HEADER[4:])
+        rows += [(*own, *_link_cells(plain(link))) for link in router.links] or [(*own, *"-" * 9)]
+    print_table(_HEADER, rows, _HEADER[4:-1])
+    if doubt := statuses[0].doubt:
+        print(f"Only what the forwarding tables confirm is promised, since {doubt}.")
     for router in statuses:
+        if router.has_no_agent and router.end_sid:
+            print(f"{router.name}: it can be a waypoint, by the End SID {router.end_sid}")
         if router.drained_by_operator:
             print(f"{router.name}: policies keep off it until `pace6 router undrain`")
         for problem in router.problems:
@@ -50,10 +55,11 @@ def _link_cells(link: dict[str, Any]) -> tuple[str, ...]:
     return (
         link["interface"] or "-",
         link["neighbor"] or "(no report)",
-        str(link["area"]),
+        f"L{link['level']}" if link["level"] else str(link["area"]),
         str(link["cost"]),
         milliseconds(link["delay_us"]),
         milliseconds(link["delay_us"] - link["least_us"] if is_full else None),
         f"{link['loss_percent']:.1f}%" if is_full else "-",
         "-" if link["age_us"] is None else f"{link['age_us'] / 1e6:.1f}",
+        link["delay_source"] or "-",
     )

@@ -188,10 +188,12 @@ def router_statuses(loop: ClosedLoop) -> list[pb.RouterStatus]:
             has_no_agent=not record.sids,
             drained=record.is_drained,
             drained_by_operator=name in loop.drained,
+            doubt=link_state.doubt,
         )
         if session:
             status.problems.extend(f"{p.detail}: {p.cure}" for p in session.report.problems)
-        if sids := record.sids:
+        if sids := record.waypoint_sids:
+            status.end_sid = sids.end
             status.address, status.msd, status.compresses = sids.address, sids.msd, sids.compresses
         for adjacency in sorted(record.adjacencies, key=lambda adjacency: adjacency.interface):
             status.links.append(_link_status(link_state, name, adjacency, session))
@@ -218,6 +220,9 @@ def _link_status(
         mtu=adjacency.mtu or None,
         tags=sorted(tags),
         srlgs=sorted(srlgs),
+        delay_source=adjacency.delay_source,
+        level=adjacency.level,
+        end_x_sid=adjacency.sid and adjacency.sid.end_x,
     )
     if session and (measurement := session.report.measurements.get(adjacency.ids)):
         since_ns, typical_us, age_us = measurement

@@ -15,7 +15,7 @@ from ...srv6.stamp import features
 from ..forwarding_check import KernelTable, NextHops, prefix_of
 from ..igp_graph import DatabaseRouter, IgpLinkEnds
 from ..liveness import Liveness, ProtectionState, Switch
-from ..lsdb import Adjacency, LinkIds, RouterRecord
+from ..lsdb import ADVERTISED, CONFIGURED, MEASURED, Adjacency, LinkIds, RouterRecord
 
 _MAX_INTERFACE_NAME = 15
 _MAX_TEXT = 500
@@ -88,6 +88,7 @@ def read_report(state: pb.RouterState) -> Report:
         state.igp.drained,
         can_switch=features.PROTECTION in state.features,
         can_reverse=features.RETURN_PATH in state.features,
+        protocol=_text(state.igp.protocol),
     )
     error_us = state.clock.error_us if state.clock.HasField("error_us") else None
     problems = (SetUpProblem(*map(_text, (p.kind, p.detail, p.cure))) for p in state.problems)
@@ -107,12 +108,19 @@ def read_database(database: pb.IgpDatabase) -> list[DatabaseRouter]:
     for router in database.routers:
         if parse_name(router.router_id) != router.router_id:
             raise InputError("a router ID must be trimmed")
-        links = [
-            _read_igp_link(link)._replace(interface="", delay_us=None) for link in router.links
-        ]
+        links = _in_order(map(_read_advertised_link, router.links))
         record = RouterRecord(
-            router.router_id, _in_order(links), igp_id=router.router_id, is_drained=router.drained
+            router.router_id,
+            links,
+            igp_id=router.router_id,
+            is_drained=router.drained,
+            protocol=_text(router.protocol),
         )
+        if router.end_sid:
+            _check_addresses(router.end_sid)
+            sids = RouterSids("", router.end_sid, "", "", 0, router.compresses)
+            locator = _locator(router.locator, "", router.end_sid)
+            record = record._replace(advertised_sids=sids, locator=locator)
         neighbor_ids = {(k.local_id, k.remote_id): k.neighbor_id for k in router.links}
         try:
             prefixes = tuple(str(ip_network(prefix, strict=False)) for prefix in router.prefixes)
@@ -173,7 +181,10 @@ def _read_links(
     links, ends, measurements = {}, {}, {}
     for message in state.igp.links:
         link = _read_igp_link(message)
-        links[link.interface, link.ids[1]], ends[link.ids] = link, IgpLinkEnds(message.neighbor_id)
+        links[link.interface, link.ids[1]], ends[link.ids] = (
+            link,
+            IgpLinkEnds(message.neighbor_id, advertised_us=_advertised_us(message)),
+        )
     for message in state.adjacencies:
         interface, least_us = message.interface, message.delay_us
         addresses, end_x = (message.address, message.neighbor_address), message.end_x_sid
@@ -191,6 +202,7 @@ def _read_links(
             delay_us=delay_us,
             sid=AdjacencySid(end_x, addresses[1]),
             least_us=least_us,
+            delay_source=MEASURED,
             loss=message.loss,
             gateways=link.gateways or addresses[1:],
             reflector_is_silent=message.reflector_is_silent,
@@ -208,7 +220,15 @@ def _read_igp_link(link: pb.IgpLink) -> Adjacency:
     _check_link(link.interface, link.cost, delay_us or 0)
     ids, gateways = (_text(link.local_id), _text(link.remote_id)), tuple(link.gateways)
     adjacency = Adjacency(
-        link.interface, ids, link.cost, link.area, delay_us, mtu=link.mtu, gateways=gateways
+        link.interface,
+        ids,
+        link.cost,
+        link.area,
+        delay_us,
+        mtu=link.mtu,
+        gateways=gateways,
+        delay_source="" if delay_us is None else CONFIGURED,
+        level=link.level,
     )
     if link.tags or link.srlgs:
         return adjacency._replace(tags=_names(link.tags), srlgs=_names(link.srlgs))
@@ -217,6 +237,22 @@ def _read_igp_link(link: pb.IgpLink) -> Adjacency:
 
 def _names(given: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(set(map(parse_name, given))))
+
+
+def _read_advertised_link(link: pb.IgpLink) -> Adjacency:
+    delay_us, sid = _advertised_us(link), None
+    if link.end_x_sid:
+        _check_addresses(link.end_x_sid)
+        sid = AdjacencySid(link.end_x_sid, "")
+    source = ADVERTISED if delay_us else ""
+    return _read_igp_link(link)._replace(
+        interface="", delay_us=delay_us, sid=sid, delay_source=source
+    )
+
+
+def _advertised_us(link: pb.IgpLink) -> int | None:
+    _check_link(link.interface, link.cost, link.advertised_delay_us)
+    return link.advertised_delay_us or None
 
 
 def _in_order(adjacencies: Iterable[Adjacency]) -> tuple[Adjacency, ...]:

@@ -109,19 +109,27 @@ class Problem(_message.Message):
     def __init__(self, kind: _Optional[str] = ..., detail: _Optional[str] = ..., cure: _Optional[str] = ...) -> None: ...
 
 class IgpRouter(_message.Message):
-    __slots__ = ("router_id", "drained", "links", "prefixes")
+    __slots__ = ("router_id", "drained", "links", "prefixes", "protocol", "locator", "end_sid", "compresses")
     ROUTER_ID_FIELD_NUMBER: _ClassVar[int]
     DRAINED_FIELD_NUMBER: _ClassVar[int]
     LINKS_FIELD_NUMBER: _ClassVar[int]
     PREFIXES_FIELD_NUMBER: _ClassVar[int]
+    PROTOCOL_FIELD_NUMBER: _ClassVar[int]
+    LOCATOR_FIELD_NUMBER: _ClassVar[int]
+    END_SID_FIELD_NUMBER: _ClassVar[int]
+    COMPRESSES_FIELD_NUMBER: _ClassVar[int]
     router_id: str
     drained: bool
     links: _containers.RepeatedCompositeFieldContainer[IgpLink]
     prefixes: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, router_id: _Optional[str] = ..., drained: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[IgpLink, _Mapping]]] = ..., prefixes: _Optional[_Iterable[str]] = ...) -> None: ...
+    protocol: str
+    locator: str
+    end_sid: str
+    compresses: bool
+    def __init__(self, router_id: _Optional[str] = ..., drained: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[IgpLink, _Mapping]]] = ..., prefixes: _Optional[_Iterable[str]] = ..., protocol: _Optional[str] = ..., locator: _Optional[str] = ..., end_sid: _Optional[str] = ..., compresses: _Optional[bool] = ...) -> None: ...
 
 class IgpLink(_message.Message):
-    __slots__ = ("local_id", "remote_id", "neighbor_id", "area", "cost", "interface", "gateways", "mtu", "configured_delay_us", "tags", "srlgs")
+    __slots__ = ("local_id", "remote_id", "neighbor_id", "area", "cost", "interface", "gateways", "mtu", "configured_delay_us", "tags", "srlgs", "level", "advertised_delay_us", "end_x_sid")
     LOCAL_ID_FIELD_NUMBER: _ClassVar[int]
     REMOTE_ID_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOR_ID_FIELD_NUMBER: _ClassVar[int]
@@ -133,6 +141,9 @@ class IgpLink(_message.Message):
     CONFIGURED_DELAY_US_FIELD_NUMBER: _ClassVar[int]
     TAGS_FIELD_NUMBER: _ClassVar[int]
     SRLGS_FIELD_NUMBER: _ClassVar[int]
+    LEVEL_FIELD_NUMBER: _ClassVar[int]
+    ADVERTISED_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    END_X_SID_FIELD_NUMBER: _ClassVar[int]
     local_id: str
     remote_id: str
     neighbor_id: str
@@ -144,7 +155,10 @@ class IgpLink(_message.Message):
     configured_delay_us: int
     tags: _containers.RepeatedScalarFieldContainer[str]
     srlgs: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, local_id: _Optional[str] = ..., remote_id: _Optional[str] = ..., neighbor_id: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., interface: _Optional[str] = ..., gateways: _Optional[_Iterable[str]] = ..., mtu: _Optional[int] = ..., configured_delay_us: _Optional[int] = ..., tags: _Optional[_Iterable[str]] = ..., srlgs: _Optional[_Iterable[str]] = ...) -> None: ...
+    level: int
+    advertised_delay_us: int
+    end_x_sid: str
+    def __init__(self, local_id: _Optional[str] = ..., remote_id: _Optional[str] = ..., neighbor_id: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., interface: _Optional[str] = ..., gateways: _Optional[_Iterable[str]] = ..., mtu: _Optional[int] = ..., configured_delay_us: _Optional[int] = ..., tags: _Optional[_Iterable[str]] = ..., srlgs: _Optional[_Iterable[str]] = ..., level: _Optional[int] = ..., advertised_delay_us: _Optional[int] = ..., end_x_sid: _Optional[str] = ...) -> None: ...
 
 class SendDatabase(_message.Message):
     __slots__ = ("areas",)

@@ -38,7 +38,7 @@ _IPV4_OR_NARROW = re.compile(r"(?:(?:Extended |MT )?IP|IS) Reachability: .*")
 _DELAY = re.compile(r"\w+ (?:Average|Min/Max) Link Delay: (?:(\d+) / )?(\d+) \(micro-sec\)")
 _ADMIN_GROUPS = re.compile(r"(?:Administrative|Admin|Ext Admin) Group: 0x([0-9a-f ]+)")
 _END = re.compile(r"SRv6 End SID Endpoint Behavior: (.+), SID value: (\S+)")
-_END_X = re.compile(r"SRv6 End\.X SID: (\S+), Algorithm: SPF, .*")
+_END_X = re.compile(r"SRv6 (Lan )?End\.X SID: (\S+), Algorithm: ([^,]+), .*")
 _STRUCTURE = re.compile(r"SRv6 SID Structure Locator Block length: (\d+), \D+(\d+), .*")
 
 
@@ -74,7 +74,7 @@ class SrLocator:
 
 
 @dataclass
-class Node:
+class IsisNode:
     """A router or a LAN's pseudonode, with all fragments of its LSP."""
 
     hostname: str = ""
@@ -85,13 +85,15 @@ class Node:
     prefixes: list[str] = field(default_factory=list[str])
     """Only those of IPv6."""
     locators: list[SrLocator] = field(default_factory=list[SrLocator])
+    end_x_sids: list[str] = field(default_factory=list[str])
+    """Of every algorithm, and on LANs too."""
 
 
 class LevelDatabase(NamedTuple):
     instance: str
     """The tag after `router isis`."""
     level: int
-    nodes: dict[str, Node]
+    nodes: dict[str, IsisNode]
     """By the names that `Reachability.node` uses."""
 
 
@@ -112,7 +114,7 @@ class IsisLink(NamedTuple):
 
 
 class IsisRouter(NamedTuple):
-    node: Node
+    node: IsisNode
     links: list[IsisLink]
 
 
@@ -151,7 +153,7 @@ def parse_database(text: str, hostnames: Mapping[str, str]) -> list[LevelDatabas
     return databases
 
 
-def parse_fragment(text: str, instance: str, nodes: dict[int, Node]) -> bool:
+def parse_fragment(text: str, instance: str, nodes: dict[int, IsisNode]) -> bool:
     """Add the answer to `show isis database detail LSP-ID` to the node of each level that has it.
 
     False if none has.
@@ -160,7 +162,7 @@ def parse_fragment(text: str, instance: str, nodes: dict[int, Node]) -> bool:
     for level, part in zip(parts[::2], parts[1::2], strict=True):
         (lsp,), _ = _lsps(map(str.rstrip, part.splitlines()))
         if lsp.is_live:
-            _add_fragment(nodes.setdefault(int(level), Node()), lsp)
+            _add_fragment(nodes.setdefault(int(level), IsisNode()), lsp)
     return bool(parts)
 
 
@@ -176,7 +178,7 @@ def section_of(text: str, instance: str) -> str:
     return section
 
 
-def routers_of(nodes: Mapping[str, Node], root: str | None = None) -> dict[str, IsisRouter]:
+def routers_of(nodes: Mapping[str, IsisNode], root: str | None = None) -> dict[str, IsisRouter]:
     """By system ID, with their links in the topology that IPv6 follows.
 
     A dead router's LSP stays for many minutes, but no two-way link leads to it. So with a `root`,
@@ -202,7 +204,7 @@ def routers_of(nodes: Mapping[str, Node], root: str | None = None) -> dict[str, 
         if first < second
     }
     for lan, members in sorted(on_lans.items()):
-        listed = {claim.node[:-3] for claim in nodes.get(lan, Node()).neighbors}
+        listed = {claim.node[:-3] for claim in nodes.get(lan, IsisNode()).neighbors}
         for first, out in members:
             for second, back in members:
                 if first < second and first in listed and second in listed:
@@ -262,20 +264,20 @@ def _lsps(lines: Iterator[str]) -> tuple[list[_Lsp], int | None]:
     return lsps, None
 
 
-def _nodes(lsps: Sequence[_Lsp], hostnames: Mapping[str, str]) -> dict[str, Node]:
+def _nodes(lsps: Sequence[_Lsp], hostnames: Mapping[str, str]) -> dict[str, IsisNode]:
     systems: list[list[_Lsp]] = []
     for lsp in lsps:
         last = systems[-1][-1] if systems else None
         if not last or last.name != lsp.name or last.position >= lsp.position:
             systems.append([])
         systems[-1].append(lsp)
-    nodes: dict[str, Node] = {}
+    nodes: dict[str, IsisNode] = {}
     for system_id, own in zip(_system_ids(systems, hostnames), systems, strict=True):
         for lsp in own:
             key = f"{system_id}.{lsp.position[0]}"
             # Later fragments count only with the first.
             if lsp.is_live and (key in nodes or lsp.position[1] == "00"):
-                _add_fragment(nodes.setdefault(key, Node()), lsp)
+                _add_fragment(nodes.setdefault(key, IsisNode()), lsp)
     if len(nodes) > 1 and not any(node.neighbors for node in nodes.values()):
         raise ValueError(
             "no LSP names a neighbour with a wide metric: the routers have only just started, "
@@ -313,7 +315,7 @@ def _system_ids(systems: Sequence[Sequence[_Lsp]], hostnames: Mapping[str, str])
     return lowest[1:]
 
 
-def _add_fragment(node: Node, lsp: _Lsp) -> None:
+def _add_fragment(node: IsisNode, lsp: _Lsp) -> None:
     node.is_overloaded |= lsp.is_overloaded and lsp.position == ("00", "00")
     subject: Reachability | SrLocator | None = None
     is_for_others = False
@@ -323,6 +325,10 @@ def _add_fragment(node: Node, lsp: _Lsp) -> None:
             subject, is_for_others = _add_tlv(node, text), False
         elif isinstance(subject, SrLocator):
             _add_to_locator(subject, text)
+        elif subject and (found := _END_X.fullmatch(text)):
+            node.end_x_sids.append(str(IPv6Address(found[2])))
+            if not (found[1] or subject.end_x_sid) and found[3] == "SPF":
+                subject.end_x_sid = node.end_x_sids[-1]
         elif subject:
             # Attributes may be meant for other applications alone, such as RSVP-TE (RFC 9479).
             if depth == 4 or text.startswith("Standard Applications:"):
@@ -333,7 +339,7 @@ def _add_fragment(node: Node, lsp: _Lsp) -> None:
                 _add_to_link(subject, text)
 
 
-def _add_tlv(node: Node, text: str) -> Reachability | SrLocator | None:
+def _add_tlv(node: IsisNode, text: str) -> Reachability | SrLocator | None:
     """Returns what the deeper lines after it describe."""
     label, _, value = text.partition(": ")
     if found := _NEIGHBOR.fullmatch(text):
@@ -373,8 +379,6 @@ def _add_to_link(link: Reachability, text: str) -> None:
     elif found := _ADMIN_GROUPS.fullmatch(text):
         bits = int(found[1].replace(" ", ""), 16)
         link.admin_groups |= {bit for bit in range(bits.bit_length()) if bits >> bit & 1}
-    elif found := _END_X.fullmatch(text):
-        link.end_x_sid = link.end_x_sid or str(IPv6Address(found[1]))
 
 
 def _add_to_locator(locator: SrLocator, text: str) -> None:

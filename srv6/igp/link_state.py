@@ -3,6 +3,13 @@
 from ipaddress import IPv6Interface
 from typing import NamedTuple
 
+from ...proto.v1 import agent_pb2 as pb
+
+OSPF, ISIS, FILE = "ospf", "isis", "file"
+"""The values of `IgpRouter.protocol`."""
+
+_DATABASE_SHARE, _DATABASE_SECONDS = 0.01, 30
+
 
 class LocalLink(NamedTuple):
     """One direction of a link that the IGP forwards on, as `IgpLink` describes it."""
@@ -17,6 +24,9 @@ class LocalLink(NamedTuple):
     """Our global address on it. Without one it can be neither measured nor forced."""
     gateway: str
     """The address by which the IGP knows the neighbour."""
+    level: int = 0
+    tags: frozenset[str] = frozenset()
+    advertised_delay_us: int | None = None
 
 
 class LocalState(NamedTuple):
@@ -24,3 +34,20 @@ class LocalState(NamedTuple):
     drained: bool
     locator_area: int
     links: list[LocalLink]
+    protocol: str = OSPF
+    problems: tuple[pb.Problem, ...] = ()
+    allows_compression: bool = True
+    """False if the IGP's own SIDs would take the packets of a container."""
+
+
+class LocatorNotAdvertised(OSError):
+    """The daemon runs, but no other router would learn the way to this one's SIDs from it."""
+
+    def __init__(self, detail: str, cure: str) -> None:
+        super().__init__(detail)
+        self.cure = cure
+
+
+def database_pause(reading_seconds: float) -> float:
+    """Not every change makes a daemon run SPF, so its database is also read after this pause."""
+    return min(reading_seconds / _DATABASE_SHARE, _DATABASE_SECONDS)

@@ -1,6 +1,7 @@
 """The router's links as the controller hears of them: the IGP's view, joined with the kernel's."""
 
 from collections import Counter
+from collections.abc import Container
 from ipaddress import IPv6Address
 
 from ...proto.v1 import agent_pb2 as pb
@@ -61,7 +62,7 @@ class LinkTable:
     def add_gateway(self, link: LocalLink, address: str) -> None:
         self._gateways[link.interface, link.gateway].add(address)
 
-    def describe(self, state: LocalState) -> pb.IgpRouter:
+    def describe(self, state: LocalState, published: Container[str] = ()) -> pb.IgpRouter:
         """`state` has the links of the last `update`."""
         links = [
             pb.IgpLink(
@@ -74,10 +75,17 @@ class LinkTable:
                 gateways=sorted(self._gateways[link.interface, link.gateway]),
                 mtu=status.mtu if (status := self._statuses[link.interface]) else 0,
                 configured_delay_us=self._config.configured_delays_us.get(link.interface),
-                tags=tags,
+                tags=sorted(link.tags.union(tags)),
                 srlgs=srlgs,
+                level=link.level,
+                # A delay that the agent has published is only its own last measurement.
+                advertised_delay_us=None
+                if link.interface in published
+                else link.advertised_delay_us,
             )
             for link in state.links
             for tags, srlgs in [self._config.link_groups(link.interface, link.remote_id)]
         ]
-        return pb.IgpRouter(router_id=state.router_id, drained=state.drained, links=links)
+        return pb.IgpRouter(
+            router_id=state.router_id, drained=state.drained, links=links, protocol=state.protocol
+        )

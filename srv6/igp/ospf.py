@@ -1,10 +1,8 @@
 """The router's links and its areas' graph, read from a running FRR ospf6d."""
 
 import json
-import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from ipaddress import IPv4Address, IPv6Interface
 from pathlib import Path
 from typing import Any
@@ -12,25 +10,17 @@ from typing import Any
 from pace6.units import parse_area
 
 from ...proto.v1 import agent_pb2 as pb
-from .link_state import LocalLink, LocalState
+from .link_state import LocalLink, LocalState, LocatorNotAdvertised, database_pause
 from .ospf_database import end_id, parse_database
+from .vty import Ask, vty
 
-_TIMEOUT_SECONDS = 30
-# An answer ends in three zero bytes and a status byte.
-_TRAILER = b"\0\0\0"
 _IS_TWO_WAY = dict.fromkeys(("none", "down", "attempt", "init"), False) | dict.fromkeys(
     ("twoway", "exstart", "exchange", "loading", "full"), True
 )
-# A changed link makes ospf6d run SPF, but a changed prefix does not. So the database is also read
-# unprompted, as often as this share of the time allows.
-_DATABASE_SHARE, _DATABASE_SECONDS = 0.01, 30
 
 
 class OspfReader:
-    """Asks ospf6d on the socket that vtysh uses, which saves a process for each question.
-
-    Its methods raise OSError unless the daemon answers in full, and in a form that is known.
-    """
+    """Its methods raise OSError unless the daemon answers in full, and in a form that is known."""
 
     def __init__(self, vty_socket: Path, sid_interface: str) -> None:
         self._vty_socket = vty_socket
@@ -41,10 +31,15 @@ class OspfReader:
 
     def read(self) -> LocalState:
         self._state = None
-        with self._daemon() as daemon:
-            interfaces = _ask(daemon, "show ipv6 ospf6 interface json")
-            neighbors = _ask(daemon, "show ipv6 ospf6 neighbor detail json")
-            summary = _ask(daemon, "show ipv6 ospf6 json")
+        with vty("ospf6d", self._vty_socket) as ask:
+            interfaces = _json(ask, "show ipv6 ospf6 interface json")
+            if "areaId" not in interfaces.get(name := self._sid_interface, {}):
+                raise LocatorNotAdvertised(
+                    f"OSPF does not run on {name}, which has the locator",
+                    f"give `interface {name}` an `ipv6 ospf6 area` in FRR",
+                )
+            neighbors = _json(ask, "show ipv6 ospf6 neighbor detail json")
+            summary = _json(ask, "show ipv6 ospf6 json")
             self._spf_at = time.monotonic() - _seconds_since_spf(summary)
             self._state = parse_ospf(summary, interfaces, neighbors, self._sid_interface)
         return self._state
@@ -54,24 +49,13 @@ class OspfReader:
         state, start = self._state or self.read(), time.monotonic()
         known_areas, database = self._database
         if areas != known_areas or self._spf_at >= self._database_at or start >= self._database_due:
-            with self._daemon() as daemon:
-                answer = _ask(daemon, "show ipv6 ospf6 database detail json")
+            with vty("ospf6d", self._vty_socket) as ask:
+                answer = _json(ask, "show ipv6 ospf6 database detail json")
                 database = parse_database(answer, state, areas)
-            pause = min((time.monotonic() - start) / _DATABASE_SHARE, _DATABASE_SECONDS)
+            pause = database_pause(time.monotonic() - start)
             self._database = areas, database
             self._database_at, self._database_due = start, start + pause
         return database
-
-    @contextmanager
-    def _daemon(self) -> Iterator[socket.socket]:
-        with socket.socket(socket.AF_UNIX) as daemon:
-            daemon.settimeout(_TIMEOUT_SECONDS)
-            daemon.connect(str(self._vty_socket))
-            try:
-                yield daemon
-            except (AttributeError, LookupError, TypeError, ValueError) as error:
-                cause = f"{type(error).__name__}: {error}"
-                raise OSError(f"ospf6d answered in a form that is not known ({cause})") from None
 
 
 def parse_ospf(
@@ -80,8 +64,6 @@ def parse_ospf(
     neighbors: dict[str, Any],
     sid_interface: str,
 ) -> LocalState:
-    if "areaId" not in interfaces.get(sid_interface, {}):
-        raise OSError(f"OSPF does not run on {sid_interface}")
     router_id, links = str(IPv4Address(summary["routerId"])), list[LocalLink]()
     for neighbor_id, neighbor in _next_hops(interfaces, neighbors):
         name = neighbor["interface"]
@@ -142,18 +124,12 @@ def _seconds_since_spf(summary: dict[str, Any]) -> float:
     )
 
 
-def _ask(daemon: socket.socket, command: str) -> dict[str, Any]:
-    daemon.sendall(command.encode() + b"\0")
-    answer = bytearray()
-    while answer[-4:-1] != _TRAILER:
-        chunk = daemon.recv(1 << 16)
-        if not chunk:
-            raise ConnectionError(f"ospf6d closed its socket during `{command}`")
-        answer += chunk
-    text = answer[:-4].decode(errors="replace").strip()
-    if answer[-1]:
-        raise OSError(f"ospf6d refused `{command}`: {text}")
+def _json(ask: Ask, command: str) -> dict[str, Any]:
+    text = ask(command).strip()
     # A daemon that has not read its configuration yet answers with nothing, or with a sentence.
     if not text.startswith("{"):
-        raise OSError(f"ospf6d answered `{command}` with {repr(text[:80]) if text else 'nothing'}")
+        raise LocatorNotAdvertised(
+            f"ospf6d answered `{command}` with {repr(text[:80]) if text else 'nothing'}",
+            "configure `router ospf6` in FRR",
+        )
     return json.loads(text)

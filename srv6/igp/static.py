@@ -2,9 +2,10 @@
 
 from ipaddress import IPv6Address
 
+from ...proto.v1 import agent_pb2 as pb
 from ..config import AgentConfig, ConfiguredLink
 from .interfaces import global_addresses, read_interface
-from .link_state import LocalLink, LocalState
+from .link_state import FILE, LocalLink, LocalState
 
 
 class StaticReader:
@@ -33,4 +34,8 @@ class StaticReader:
             links.append(
                 LocalLink(name, local_id, remote_id, "", link.area, link.cost, address, remote_id)
             )
-        return LocalState("", False, self._config.locator_area, links)
+        return LocalState("", False, self._config.locator_area, links, FILE)
+
+    def read_database(self, areas: frozenset[int]) -> pb.IgpDatabase:
+        """The file tells of no other router."""
+        return pb.IgpDatabase()

@@ -121,7 +121,7 @@ def test_flushed_lsas_and_one_way_links_are_left_out(daemon):
 
 
 def test_the_database_is_read_again_after_spf_has_run(daemon, monkeypatch):
-    monkeypatch.setattr("pace6.srv6.igp.ospf._DATABASE_SHARE", 1e-9)
+    monkeypatch.setattr("pace6.srv6.igp.link_state._DATABASE_SHARE", 1e-9)
     reader = daemon.reader()
     before = reader.read_database(BOTH_AREAS)
     daemon.lsa("Router", "4")["age"] = 3600

@@ -59,6 +59,9 @@ class ScriptedAgent:
     def report(self, state):
         self._outbox.put(pb.AgentMessage(state=state))
 
+    def send(self, message):
+        self._outbox.put(message)
+
     def protection(self, name):
         return next(own for own in self.requests[-1].protections if own.name == name)
 
