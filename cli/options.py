@@ -63,7 +63,10 @@ FrrChoice = Annotated[
     typer.Option(envvar=FRR_VARIABLE, help="The machine's own FRR, or FRR 10 from the cache."),
 ]
 RoutingChoice = Annotated[
-    Routing, typer.Option(help="Run FRR's OSPFv3, or write the routes that it would choose.")
+    Routing,
+    typer.Option(
+        help="Run FRR's OSPFv3 (frr, ospf) or its IS-IS, or write static routes as OSPF would."
+    ),
 ]
 
 

@@ -29,8 +29,9 @@ def pace6_lab(
     """`pace6_lab(file, backend="auto", routing="frr", frr=None)` gives a running lab.
 
     `file` is an experiment file, relative to the test's own. `backend` is "auto", "direct" or
-    "qemu", `routing` is "frr" or "static", and `frr` is "system" or "10" (by default PACE6_FRR, or
-    else "system"). A module's tests share one boot, and each test's changes are undone after it.
+    "qemu", `routing` is "frr" (or "ospf"), "isis" or "static", and `frr` is "system" or "10" (by
+    default PACE6_FRR, or else "system"). A module's tests share one boot, and each test's changes
+    are undone after it.
     """
     with ExitStack() as undo:
 

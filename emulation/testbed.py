@@ -1,5 +1,7 @@
 """The lab under its public name, and how the `pace6_lab` fixture boots one."""
 
+import warnings
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TypeVar
@@ -25,6 +27,11 @@ def boot(file: Path, backend: str, routing: str, frr: str | None) -> Lab:
     experiment = read_experiment(file)
     if not experiment.policies:
         raise InputError(f"{file} has no policies")
+    known = experiment.topology.assumptions
+    # The fixture takes none of the file's steps.
+    experiment = replace(experiment, steps=()).under(options[1])
+    for assumption in experiment.topology.assumptions[len(known) :]:
+        warnings.warn(f"{file.name}: assuming {assumption}", stacklevel=1)
     return Lab(experiment, *options, version)
 
 

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, BinaryIO, Literal
 
@@ -69,7 +70,8 @@ def up(
     from ..progress import StageDisplay
 
     folder = LabFolder(name)
-    experiment = read_experiment(file, read_options)
+    # A standing lab takes no steps.
+    experiment = replace(read_experiment(file, read_options), steps=()).under(routing)
     note_assumptions(experiment.topology)
     # The lab's own process inherits this, and `down` relies on it.
     stop_on(signal.SIGTERM, 128 + signal.SIGTERM)

@@ -89,9 +89,7 @@ def run(
     from ..progress import StageDisplay
     from ..results import print_results
 
-    experiment = read_experiment(file, read_options)
-    if routing is Routing.STATIC:
-        experiment.check_static_routing()
+    experiment = read_experiment(file, read_options).under(routing)
     if campaign and any(experiment.equipment.departures()):
         raise InputError(
             "--campaign draws its bounds from a plain graph, which would assume "

@@ -21,9 +21,10 @@ from ...controller.config import LoopSettings
 from ...topologies import ReadOptions, Topology
 from ...topologies.equipment import MAX_MTU, MIN_MTU, Equipment, parse_rate
 from ...topologies.formats.yaml_format import AreaKeys
-from ...topologies.model import MAX_OSPF_COST
+from ...topologies.model import BACKBONE, MAX_OSPF_COST
 from ...topologies.reading import read_file
 from ..lab import limits
+from ..lab.addressing import Routing
 from ..lab.conditions import LINK_STATES, Conditions, RouterSet
 
 
@@ -246,13 +247,22 @@ class Experiment:
     controller: LoopSettings = field(default_factory=LoopSettings)
     equipment: Equipment = field(default_factory=Equipment)
 
-    def check_static_routing(self) -> None:
-        """Raises InputError if the network or one of the steps needs OSPF."""
-        start = Conditions.at_start(self.topology, self.equipment)
-        start.check_static_routing()
+    def under(self, routing: Routing) -> Self:
+        """As this routing runs it. Raises InputError if the network or a step needs another."""
+        topology, equipment = self.topology, self.equipment
+        if routing is Routing.ISIS and (equipment.areas or any(k.area for k in topology.links)):
+            topology = replace(
+                topology,
+                links=tuple(link._replace(area=BACKBONE) for link in topology.links),
+                assumptions=(*topology.assumptions, "one IS-IS level in place of the file's areas"),
+            )
+            equipment = replace(equipment, areas={})
+        start = Conditions.at_start(topology, equipment)
+        start.check_routing(routing)
         for step in self.steps:
             if isinstance(step, Change):
-                step.apply(start).check_static_routing()
+                step.apply(start).check_routing(routing)
+        return replace(self, topology=topology, equipment=equipment)
 
     def with_policies(self, policies: Sequence[Policy]) -> Self:
         """In place of the file's. Raises InputError if a step names one that is gone."""

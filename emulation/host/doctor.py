@@ -55,6 +55,7 @@ def requirements(backend: Backend, frr: FrrVersion | None = None) -> list[Requir
         "ifconfig": "net-tools",
         "zebra": "frr",
         "ospf6d": "frr",
+        "isisd": "frr",
         "vtysh": "frr",
         # Installing the mininet package would bring Open vSwitch and other services with it.
         _MNEXEC: None,

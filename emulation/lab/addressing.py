@@ -21,6 +21,13 @@ class Routing(StrEnum):
 
     FRR = "frr"
     STATIC = "static"
+    OSPF = "ospf"
+    ISIS = "isis"
+
+    @property
+    def canonical(self) -> "Routing":
+        """`ospf` is another name for `frr`, which is the one that results hold."""
+        return Routing.FRR if self is Routing.OSPF else self
 
 
 class RouterPlan(NamedTuple):
@@ -97,6 +104,10 @@ def link_interface(link: int) -> str:
 
 def router_id(router: int) -> str:
     return str(IPv4Address(router + 1))
+
+
+def system_id(router: int) -> str:
+    return f"0000.0000.{router + 1:04x}"
 
 
 def locator(router: int) -> IPv6Network:

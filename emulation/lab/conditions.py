@@ -8,7 +8,7 @@ from pace6.errors import InputError, quoted
 
 from ...topologies import Link, Topology
 from ...topologies.equipment import AreaSettings, Equipment
-from .addressing import CORE_MTU, Shape
+from .addressing import CORE_MTU, Routing, Shape
 
 RouterSet = Literal["down_routers", "drained", "stopped_agents", "stopped_igps"]
 LINK_STATES = {
@@ -110,16 +110,20 @@ class Conditions:
             for end in link.ends
         }
 
-    def check_static_routing(self) -> None:
-        """Raises InputError for a state that only OSPF can give."""
+    def check_routing(self, routing: Routing) -> None:
+        """Raises InputError for a state that this routing cannot give."""
         needs = {
             "the router {} without an agent": self.equipment.agentless,
             "the LAN {}": [lan.name for lan in self.equipment.lans],
             "a drain of {}": self.drained,
             "stopping the IGP of {}": self.stopped_igps,
-            "a type or range of area {}": [str(area) for area in self.areas],
         }
-        for what, names in needs.items():
+        for what, names in needs.items() if routing is Routing.STATIC else ():
             if names:
                 subject = what.format(quoted(min(names)))
-                raise InputError(f"{subject} needs OSPF, so --routing static cannot emulate it")
+                raise InputError(
+                    f"{subject} needs OSPF or IS-IS, so --routing static cannot emulate it"
+                )
+        if self.areas and routing.canonical is not Routing.FRR:
+            subject = f"a type or range of area {quoted(str(min(self.areas)))}"
+            raise InputError(f"{subject} needs OSPF, so --routing {routing} cannot emulate it")

@@ -110,7 +110,8 @@ class Convergence:
             for side, end in enumerate(link.ends):
                 statuses, far_end = reported[end, interface], link.ends[1 - side]
                 if equipment.lan_of(number):
-                    known_as = far_end, addressing.router_id(self._names.index(far_end))
+                    far = self._names.index(far_end)
+                    known_as = far_end, addressing.router_id(far), addressing.system_id(far)
                     statuses = [status for status in statuses if status.neighbor in known_as]
                 if end in self._reporting and (lack := self._lack(number, side, statuses)):
                     yield f"{'–'.join(link.ends)} {lack}"

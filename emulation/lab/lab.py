@@ -69,15 +69,14 @@ class Lab:
 
         A `standing` lab has a host on every router, and the controller's usual damping.
         """
+        experiment = replace(experiment, steps=()).under(routing)
         self.topology = topology = experiment.topology
         self.equipment = experiment.equipment
         self.start = Conditions.at_start(topology, self.equipment)
-        if routing is Routing.STATIC:
-            self.start.check_static_routing()
         self.backend, _ = choose_backend(backend)
         self.frr = choose_frr(frr)
         require_ready(self.backend, self.frr)
-        self.routing, self.progress = routing, progress
+        self.routing, self.progress = routing.canonical, progress
         self.conditions = Conditions.as_built(topology, self.equipment)
         self._awaited, self._have_areas_changed = "", False
         self.addresses = {
@@ -157,7 +156,7 @@ class Lab:
         """Stream probes through the step, while the controller reacts by itself."""
         self.progress(stage := f"Step {self.step}: {step.description}", "")
         if isinstance(step, Change):
-            self._check(step.apply(self.conditions))
+            step.apply(self.conditions).check_routing(self.routing)
             self._set_pinned(not step.reroute)
         flows = [
             (self.node(p.head_end, True), self.node(p.endpoint, True), self.addresses[p.name])
@@ -205,7 +204,7 @@ class Lab:
         return self._awaited
 
     def set_conditions(self, conditions: Conditions) -> None:
-        self._check(conditions)
+        conditions.check_routing(self.routing)
         self._have_areas_changed |= conditions.areas != self.conditions.areas
         self._emulate(conditions)
         self.next_hops = self._expected_next_hops(conditions)
@@ -218,7 +217,7 @@ class Lab:
         convergence = Convergence(self.conditions, expected, worker.now_ns())
         while pending := convergence.pending(
             self.client.routers(),
-            worker.routes_to_locators() if self.routing is Routing.FRR else expected,
+            expected if self.routing is Routing.STATIC else worker.routes_to_locators(),
             worker.now_ns(),
         ):
             if convergence.failure:
@@ -239,12 +238,10 @@ class Lab:
         return [self.equipment.wire(link) for link in links]
 
     def router_name(self, known_as: str) -> str:
-        """The controller knows a router without an agent by its OSPF router ID."""
-        ids = {addressing.router_id(self.topology.index(n)): n for n in self.equipment.agentless}
+        """The controller knows a router without an agent by the IGP's ID for it."""
         # So it does one whose agent has stopped, once it has forgotten that agent.
-        ids |= {
-            addressing.router_id(self.topology.index(n)): n for n in self.conditions.stopped_agents
-        }
+        names = self.equipment.agentless | self.conditions.stopped_agents
+        ids = {self._igp_id(self.topology.index(name)): name for name in names}
         return ids.get(known_as, known_as)
 
     def now_us(self) -> int:
@@ -298,7 +295,7 @@ class Lab:
                 "address": addressing.router_address(router),
                 "host_address": addressing.host_address(router),
                 "host_prefix": str(addressing.host_network(router)),
-                "router_id": addressing.router_id(router),
+                "router_id": self._igp_id(router),
                 "up": name not in now.down_routers,
                 "agent": "none" if name in self.equipment.agentless else agent,
                 "igp": "down" if name in now.stopped_igps else "up",
@@ -334,9 +331,9 @@ class Lab:
     def _interface(self, link: int) -> str:
         return addressing.link_interface(self.equipment.wire(link))
 
-    def _check(self, conditions: Conditions) -> None:
-        if self.routing is Routing.STATIC:
-            conditions.check_static_routing()
+    def _igp_id(self, router: int) -> str:
+        is_isis = self.routing is Routing.ISIS
+        return addressing.system_id(router) if is_isis else addressing.router_id(router)
 
     def _change_and_settle(self, apply: Callable[[Conditions], Conditions]) -> None:
         with self._changing:
@@ -363,7 +360,7 @@ class Lab:
             worker.set_port_up(*port, port in ports)
         if (before.drained, before.areas) != (after.drained, after.areas):
             areas = [addressing.AreaPlan(area, *settings) for area, settings in after.areas.items()]
-            worker.set_up_ospf([index(name) for name in after.drained], areas)
+            worker.set_up_igp([index(name) for name in after.drained], areas)
         for name in sorted(before.stopped_igps - after.stopped_igps):
             worker.start_igp(index(name))
         for name in sorted(before.stopped_agents - after.stopped_agents):
@@ -397,7 +394,7 @@ class Lab:
         topology, worker, static = self.topology, self.worker, self.routing is Routing.STATIC
         size = f"{len(topology.routers)} routers and {len(topology.links)} links"
         self.progress(f"Building {size}", "")
-        worker.build(self._router_plans(), self._link_plans())
+        worker.build(self._router_plans(), self._link_plans(), self.routing is Routing.ISIS)
         self._emulate(self.start)
         self.progress(f"Starting {'' if static else 'FRR and '}the agents", "")
         worker.start_routers(static)
@@ -405,7 +402,10 @@ class Lab:
             worker.write_routes(self.next_hops)
         if self.backend is Backend.QEMU:
             worker.hold_clock()
-        self.settle("Measuring the links" if static else "Converging OSPF and measuring the links")
+        igp = "IS-IS" if self.routing is Routing.ISIS else "OSPF"
+        self.settle(
+            "Measuring the links" if static else f"Converging {igp} and measuring the links"
+        )
 
     def _link_plans(self) -> addressing.LinkPlans:
         index, plans = self.topology.index, {}

@@ -13,12 +13,13 @@ from ..results.model import NetworkMap, Results
 _FOLDER = Path(__file__).parent
 _SCRIPTS = ("common.js", "map.js", "charts.js", "timeline.js", "page.js")
 _ENDINGS = {"running": "had not ended", "interrupted": "was interrupted", "failed": "failed"}
+_ROUTINGS = {"frr": "FRR's OSPFv3", "isis": "FRR's IS-IS", "static": "static OSPF routes"}
 _CLOCKS = {"instruction-count": "an instruction-counted clock", "machine": "the machine's clock"}
 
 
 def write_run_report(results: Results, page: Path) -> None:
     network = results.network
-    routing = "FRR's OSPFv3" if results.routing == "frr" else "static OSPF routes"
+    routing = _ROUTINGS[results.routing.canonical]
     size = f"{counted(len(network.routers), 'router')} and {counted(len(network.links), 'link')}"
     notes = [f"{size}, with {routing}."]
     if results.campaign:

@@ -64,7 +64,7 @@ def describe_environment(
     in_qemu = backend is Backend.QEMU
     versions = {name: metadata.version(name) for name in _LIBRARIES}
     versions |= {"python": platform.python_version(), "iproute2": _version_of("tc", "-V")}
-    if routing is Routing.FRR:
+    if routing is not Routing.STATIC:
         versions["frr"] = frr_release(frr)
     if in_qemu:
         versions["qemu"] = _version_of(architecture().qemu, "--version")

@@ -38,7 +38,7 @@ def new_results(
         started=datetime.now(UTC).isoformat(timespec="seconds"),
         campaign=campaign,
         seed=seed,
-        routing=routing,
+        routing=routing.canonical,
         network=describing.network(topology),
     )
 

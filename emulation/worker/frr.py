@@ -11,7 +11,7 @@ from pathlib import Path
 from pace6.errors import LabError
 
 from ..lab import addressing
-from ..lab.addressing import AreaPlan, LinkPlans, RouterPlan
+from ..lab.addressing import AreaPlan, LinkPlan, LinkPlans, RouterPlan
 from .namespaces import inside
 from .processes import Processes
 
@@ -26,21 +26,24 @@ _MANAGED_DAEMONS = ("mgmtd", "zebra", "staticd", "ripd", "ripngd")
 _DEAD_SECONDS = 40
 # A LAN waits this long before it elects its designated router.
 _LAN_DEAD_SECONDS = 6
+_HIGHEST_ISIS_PRIORITY = 127
 
 
-def ospf_socket(router: int) -> Path:
-    return _directory(router) / "ospf6d.vty"
+def vty_socket(router: int, daemon: str) -> Path:
+    return _directory(router) / f"{daemon}.vty"
 
 
 class Frr:
     """The daemons of all routers. A stopped one gets every change when it starts."""
 
     def __init__(
-        self, routers: Sequence[RouterPlan], links: LinkPlans, processes: Processes
+        self, routers: Sequence[RouterPlan], links: LinkPlans, processes: Processes, is_isis: bool
     ) -> None:
         self._routers, self._links, self._processes = routers, links, processes
+        self._is_isis = is_isis
+        self._daemon = "isisd" if is_isis else "ospf6d"
         self._settings: list[list[str]] = [[] for _ in routers]
-        self._ospf_daemons: dict[int, int] = {}
+        self._running: dict[int, int] = {}
 
     def start(self) -> None:
         """Each daemon waits for the one below it: started sooner, it would log errors or idle."""
@@ -56,39 +59,43 @@ class Frr:
             _start_daemon("zebra", _ZEBRA_CONFIGURATION, router, description, processes)
         for router in range(len(self._routers)):
             _wait_for(_zebra_socket(router), processes)
-            self.start_ospf(router)
+            self.start_igp(router)
 
-    def start_ospf(self, router: int) -> None:
-        self._ospf_daemons[router] = _start_daemon(
-            "ospf6d", self._configuration(router), router, self._routers[router], self._processes
+    def start_igp(self, router: int) -> None:
+        lines = self._isis_lines(router) if self._is_isis else self._ospf_lines(router)
+        self._running[router] = _start_daemon(
+            self._daemon, "\n".join(lines) + "\n", router, self._routers[router], self._processes
         )
 
-    def stop_ospf(self, router: int) -> None:
+    def stop_igp(self, router: int) -> None:
         """As in a crash: zebra drops its routes, and its neighbours are told nothing."""
-        self._processes.stop(self._ospf_daemons.pop(router))
-        ospf_socket(router).unlink(missing_ok=True)
+        self._processes.stop(self._running.pop(router))
+        vty_socket(router, self._daemon).unlink(missing_ok=True)
 
     def set_cost(self, router: int, link: int, cost: int) -> None:
         interface = addressing.link_interface(link)
-        self._configure(router, f"interface {interface}", f"ipv6 ospf6 cost {cost}")
+        setting = "isis metric" if self._is_isis else "ipv6 ospf6 cost"
+        self._configure(router, f"interface {interface}", f"{setting} {cost}")
 
-    def set_up_ospf(self, drained: Collection[int], areas: Sequence[AreaPlan]) -> None:
+    def set_up_igp(self, drained: Collection[int], areas: Sequence[AreaPlan]) -> None:
+        section = "router isis lab" if self._is_isis else "router ospf6"
+        drain = "set-overload-bit" if self._is_isis else "stub-router administrative"
         for router, old in enumerate(self._settings):
             attached = {link.area for link in self._links.values() if router in link.ends}
-            new = ["stub-router administrative"] if router in drained else []
+            new = [drain] if router in drained else []
             for area in areas:
                 if area.area in attached:
                     new += _area_settings(area, is_border=len(attached) > 1)
             self._settings[router] = new
             undone = [f"no {line}" for line in reversed(old) if line not in new]
             if commands := undone + [line for line in new if line not in old]:
-                self._configure(router, "router ospf6", *commands)
+                self._configure(router, section, *commands)
 
     def _configure(self, router: int, *commands: str) -> None:
-        if router not in self._ospf_daemons:
+        if router not in self._running:
             return
-        _wait_for(ospf_socket(router), self._processes)
-        vtysh = ["vtysh", "--vty_socket", str(_directory(router)), "--daemon", "ospf6d"]
+        _wait_for(vty_socket(router, self._daemon), self._processes)
+        vtysh = ["vtysh", "--vty_socket", str(_directory(router)), "--daemon", self._daemon]
         result = subprocess.run(
             [*vtysh, *(f"--command={command}" for command in ("configure", *commands))],
             stdin=subprocess.DEVNULL,
@@ -99,7 +106,45 @@ class Frr:
             cause = (result.stdout + result.stderr).strip()
             raise LabError(f"FRR refused `{'; '.join(commands)}`: {cause}")
 
-    def _configuration(self, router: int) -> str:
+    def _isis_lines(self, router: int) -> list[str]:
+        lines = [
+            f"hostname {addressing.router_node(router)}",
+            "router isis lab",
+            " is-type level-2-only",
+            " lsp-gen-interval 1",
+            " spf-delay-ietf init-delay 50 short-delay 100 long-delay 500 holddown 1000 "
+            "time-to-learn 500",
+            # An LSP must fit the least MTU that a link can be given.
+            " lsp-mtu 1200",
+            f" net 49.0001.{addressing.system_id(router)}.00",
+            *(f" {setting}" for setting in self._settings[router]),
+            "exit",
+        ]
+
+        def add_interface(name: str, *settings: str) -> None:
+            lines.extend([f"interface {name}", " ipv6 router isis lab"])
+            lines.extend([*(f" {setting}" for setting in settings), "exit"])
+
+        for name in _stubs(self._routers[router]):
+            add_interface(name, "isis passive", "isis metric 1")
+        for number, link in self._links.items():
+            if router in link.ends:
+                side = link.ends.index(router)
+                add_interface(
+                    addressing.link_interface(number),
+                    f"isis priority {min(link.priorities[side], _HIGHEST_ISIS_PRIORITY)}"
+                    if link.priorities
+                    else "isis network point-to-point",
+                    f"isis metric {link.costs[side]}",
+                    "isis hello-interval 1",
+                    f"isis hello-multiplier {_dead_seconds(link)}",
+                    "isis csnp-interval 2",
+                    "isis psnp-interval 1",
+                    "no isis hello padding",
+                )
+        return lines
+
+    def _ospf_lines(self, router: int) -> list[str]:
         description = self._routers[router]
         lines = [
             "router ospf6",
@@ -114,13 +159,7 @@ class Frr:
             own = (f" ipv6 ospf6 {setting}" for setting in (*settings, f"area {IPv4Address(area)}"))
             lines.extend([f"interface {name}", *own, "exit"])
 
-        # The host's network lies in the locator's area, so plain packets to it follow a node
-        # segment.
-        stubs = [
-            addressing.SID_INTERFACE,
-            *([addressing.HOST_INTERFACE] if description.host_addresses else []),
-        ]
-        for name in stubs:
+        for name in _stubs(description):
             add_interface(name, description.locator_area, "passive", "cost 1")
         for number, link in self._links.items():
             if router in link.ends:
@@ -133,10 +172,19 @@ class Frr:
                     else "network point-to-point",
                     f"cost {link.costs[side]}",
                     "hello-interval 1",
-                    f"dead-interval {_LAN_DEAD_SECONDS if link.priorities else _DEAD_SECONDS}",
+                    f"dead-interval {_dead_seconds(link)}",
                     "retransmit-interval 1",
                 )
-        return "\n".join(lines) + "\n"
+        return lines
+
+
+def _dead_seconds(link: LinkPlan) -> int:
+    return _LAN_DEAD_SECONDS if link.priorities else _DEAD_SECONDS
+
+
+def _stubs(router: RouterPlan) -> list[str]:
+    """The host's network is advertised as the locator is, so its packets follow a node segment."""
+    return [addressing.SID_INTERFACE, *[addressing.HOST_INTERFACE] * bool(router.host_addresses)]
 
 
 def _area_settings(area: AreaPlan, is_border: bool) -> list[str]:

@@ -49,10 +49,10 @@ class Worker:
     def output(self, router: int | None = None) -> str:
         return self._processes.output(None if router is None else self._routers[router].name)
 
-    def build(self, routers: Sequence[RouterPlan], links: LinkPlans) -> None:
+    def build(self, routers: Sequence[RouterPlan], links: LinkPlans, is_isis: bool = False) -> None:
         self._routers, self._links = list(routers), links
         self._network = Network(self._routers, links)
-        self._frr = frr.Frr(self._routers, links, self._processes)
+        self._frr = frr.Frr(self._routers, links, self._processes, is_isis)
 
     def start_routers(self, static: bool = False) -> None:
         if static:
@@ -72,13 +72,13 @@ class Worker:
         self._processes.stop(self._agents.pop(router))
 
     def start_igp(self, router: int) -> None:
-        self._frr.start_ospf(router)
+        self._frr.start_igp(router)
 
     def stop_igp(self, router: int) -> None:
-        self._frr.stop_ospf(router)
+        self._frr.stop_igp(router)
 
-    def set_up_ospf(self, drained: Sequence[int], areas: Sequence[AreaPlan]) -> None:
-        self._frr.set_up_ospf(drained, areas)
+    def set_up_igp(self, drained: Sequence[int], areas: Sequence[AreaPlan]) -> None:
+        self._frr.set_up_igp(drained, areas)
 
     def let_processes_end(self) -> None:
         self._processes.must_last = False
@@ -200,7 +200,8 @@ class Worker:
             locator=Locator(addressing.locator(router)),
             msd=description.msd,
             sid_interface=addressing.SID_INTERFACE,
-            ospf_socket=None if self._static_routes else frr.ospf_socket(router),
+            ospf_socket=None if self._static_routes else frr.vty_socket(router, "ospf6d"),
+            isis_socket=None if self._static_routes else frr.vty_socket(router, "isisd"),
             controller=CONTROLLER_SOCKET,
             links=tuple(links) if self._static_routes else (),
             locator_area=description.locator_area,

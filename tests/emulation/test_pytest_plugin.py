@@ -29,7 +29,11 @@ def test_a_suite_that_does_not_use_it_loads_nothing_for_it(tmp_path):
     ("file", "options", "message"),
     [
         ("absent.yaml", {}, "tests/emulation/absent.yaml: No such file"),
-        ("names.yaml", {"routing": "rip"}, "routing must be one of frr, static, not 'rip'"),
+        (
+            "names.yaml",
+            {"routing": "rip"},
+            "routing must be one of frr, static, ospf, isis, not 'rip'",
+        ),
         ("names.yaml", {"backend": "kvm"}, "backend must be one of auto, direct, qemu"),
         ("../../topologies/samples/atlantic.csv", {}, "has no policies"),
     ],

@@ -5,18 +5,17 @@ import os
 import pty
 import re
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from command import COMMAND
+from guides import assert_policy_was_verified, guide_script
 
 from pace6.emulation.host.frr import FrrVersion, command_prefix, frr_release
 
 pytestmark = pytest.mark.lab
 
-GUIDE = Path(__file__).parents[2] / "docs" / "real-routers.md"
 NETWORK = """
 links:
   - {ends: [A, B], delay: 1ms, cost: 1}
@@ -111,16 +110,21 @@ def test_a_mistake_is_named(pace6, arguments, status, message):
 @pytest.mark.parametrize("frr", FrrVersion)
 def test_the_deployment_guide_ends_in_a_verified_policy(pace6, frr):
     """Its routers are plain namespaces of their own, and use nothing of the lab but its kernel."""
-    script = "\n".join(re.findall(r"```sh\n(.*?)```", GUIDE.read_text(), re.S))
-    # Compiling the kernels would take the emulated CPU many minutes.
-    start = f"export NUMBA_DISABLE_JIT=1 PATH={Path(sys.executable).parent}:$PATH; cd $(mktemp -d)"
-    end = "trap 'tail -n 20 *.log >&2' EXIT"
-    script = f"{start}\n{end}\n/usr/lib/frr/zebra --version\n{script}"
+    script = guide_script("real-routers.md")
     done = pace6("lab", "exec", "A", *command_prefix(frr), "timeout", "120", "bash", "-ec", script)
     assert f"zebra version {frr_release(frr)}" in done.stdout
-    assert re.search(r"^fd00:1:3::2 dev to-nice", done.stdout, re.M), done.stdout
-    assert re.search(r"voice +15.000 +5\.\d+ +5\.\d+ .* 64/64 +shared +met", done.stdout), (
-        done.stdout
-    )
-    assert re.search(r"192.0.2.0/24 +encap seg6", done.stdout)
+    assert_policy_was_verified(done.stdout)
+    assert "Traceback" not in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize(
+    "frr", [FrrVersion.TEN, pytest.param(FrrVersion.SYSTEM, marks=pytest.mark.soak)]
+)
+def test_the_guide_for_isis_ends_in_a_verified_policy_and_published_delays(pace6, frr):
+    script = guide_script("real-routers.md", "real-routers-isis.md")
+    done = pace6("lab", "exec", "A", *command_prefix(frr), "timeout", "120", "bash", "-ec", script)
+    assert f"zebra version {frr_release(frr)}" in done.stdout
+    assert_policy_was_verified(done.stdout)
+    published = re.findall(r"000(\d)\.00 .*\n.*Average Link Delay: (\d+)", done.stdout)
+    assert {far: round(int(us) / 1000) for far, us in published} == {"2": 10, "3": 5}, done.stdout
     assert "Traceback" not in done.stderr, done.stderr
