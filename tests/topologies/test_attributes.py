@@ -192,3 +192,19 @@ def test_a_list_that_may_not_be_the_links_must_be_named(read, refusal):
     assert topology.links[0].delays_us == (5000, 5000) and "left out: 'old'" in said(topology)
     assert len(read(f"{json.dumps(EDGE)}\n{json.dumps(EDGE)}\n").links) == 2
     assert "give either `links`" in refusal("policies: [{from: A, to: B, max_delay: 1ms}]")
+
+
+@pytest.mark.parametrize(
+    ("file_format", "old", "new", "name"),
+    [
+        ("sndlib-xml", "<routingCost>2.0", "<delay>9</delay><routingCost>2.0", "delay"),
+        ("graphml", 'target="Rome"', 'target="Rome" extraDelay="9"', "extraDelay"),
+        ("graphml", "10ms</data>", '10ms</data><data key="te"><delay>9</delay></data>', "te.delay"),
+        ("gml", "cost 2", "cost 2 queue [ delay 9 ]", "queue.delay"),
+        ("node-link", '"directed"', '"default_latency": 9, "directed"', "default_latency"),
+        ("dot", "rankdir=LR", "Rome [delay=9]", "delay"),
+    ],
+)
+def test_a_delay_in_an_odd_place_is_named(read, file_format, old, new, name):
+    assumptions = read(FILES[file_format].replace(old, new)).assumptions
+    assert any("left out" in line and f"'{name}'" in line for line in assumptions)

@@ -18,6 +18,7 @@ def delays(topology):
         "From\\To;A;B;C\nC;3;4,0;-\nA;-;7;3\nB;7;-;4\n",
         "Source,A,B,C\nA,,7,3\nB,,,4\nC,,,\n",
         "Site,B,C\nA,7,3\nB,,4\n",
+        ",ASH,BOX,ÉLM\nAsh,0,7,3\nBox,7,0,4\nE\u0301lm,3,4,0\n",
         ",A,B,C\nA,0\nB,7,0\nC,3,4,0\n",
         "A B C\nA 0 7 3\nB   0 4\nC     0\n",
         "A,B,C\n0,7,3\n7,0,4\n3,4,0\n",
@@ -39,7 +40,7 @@ def test_directions_differ_and_a_zero_is_no_shortcut(read):
     text = ",A,B,C\nA,0.1,2,0\nB,8,0,4\nC,-1,n/a,0\n"
     topology = read(text)
     assert delays(topology) == {"AB": 2, "BA": 8, "BC": 4, "CB": 4}
-    assert "no link for 2 cells of 0 or less" in topology.assumptions
+    assert "no link for 3 cells with no number above 0" in topology.assumptions
     assert "1 value on the diagonal can be left out" in topology.assumptions
     assert delays(read(text, round_trip=True))["BA"] == 4
 
@@ -52,6 +53,8 @@ def test_an_adjacency_matrix_gives_no_delay(read, refusal):
 
 def test_a_square_edge_list_of_numbers_is_no_matrix(read):
     assert read("0 1 5 3\n1 2 5 3\n2 3 0 3\n3 0 5 3\n").links[1][:2] == (("1", "2"), (5000, 5000))
+    assert read("hub 1 2 3\n1 2 5 5\n2 3 5 5\n").links[0].ends == ("hub", "1")
+    assert len(read("source,target,delay\n0,1,5\n1,0,5\n1,2,0\n").links) == 2
 
 
 @pytest.mark.parametrize(
@@ -60,6 +63,7 @@ def test_a_square_edge_list_of_numbers_is_no_matrix(read):
         (",A,B,C\nA,0,7,3\nB,7,4\nC,3,4,0\n", "line 3: 2 values for 3 columns"),
         (",A,B,C\nA,0,7,3,9\nB,7,0,4\n", "line 2: 4 values for 3 columns"),
         (",A,B,C\nA,0,7,3\nB,7,0,soon\n", "line 3: column 'C': delay: 'soon' is not a number"),
+        (",A,B,C\nA,0,7,3\nB,#REF!,0,4\nC,3,4,0", "line 3: column 'A': delay: '#REF!' is not"),
         (",A,B,B\nA,0,7,3\nB,7,0,4\n", "a second column of the matrix is called 'B'"),
     ],
 )

@@ -27,14 +27,14 @@ topology:
     sw: {kind: bridge, cmd: ./netem.sh}
   links:
     - endpoints: [R1:eth1, r2:eth1]
-    - endpoints: [r2:eth2, sw:p1]
+    - endpoints: [{node: r2, interface: eth2, vars: {delay: 4us}}, {node: sw, interface: p1}]
     - endpoints: [r2:eth3, host:r2-eth3]
     - {type: dummy, endpoint: {node: r2, interface: eth4}}
 """
     topology = read(text, default_delay_us=1)
     assert [link[:2] for link in topology.links] == [
         (("R1", "r2"), (3000, 9000)),
-        (("r2", "sw"), (1, 1)),
+        (("r2", "sw"), (4, 1)),
     ]
     for phrase in ("2 links to the host", "each bridge: 'sw'", "netem commands of 'sw'"):
         assert phrase in said(topology)

@@ -68,11 +68,9 @@ def draft_of(
         for values in (record.values, record.back or {}):
             if not examples.keys() >= values.keys():
                 examples |= {n: t for n, t in values.items() if t.strip() and n not in examples}
-    units = {
-        name: text
-        for name, text in (shared or {}).items()
-        if name not in examples and (m := meaning_of(name)) and m.role.endswith("unit")
-    }
+    shared = {name: text for name, text in (shared or {}).items() if text.strip()}
+    by_role = {m.role: name for name in shared if name not in examples and (m := meaning_of(name))}
+    units = {name: shared[name].strip() for role, name in by_role.items() if role.endswith("unit")}
     try:
         reader = _Reader(meanings_of([*examples, *units], options), units, options)
     except InputError as error:
@@ -84,6 +82,8 @@ def draft_of(
     unused = [name for name in examples if name not in used]
     draft.unused = [name for name in unused if _LIKE_A_QUANTITY(examples[name])]
     draft.assumptions += unused_assumptions({name: examples[name] for name in unused}, noun)
+    doubtful = [name for name in shared if name not in units and looks_like_a_delay(name)]
+    draft.assumptions += left_out(doubtful, "graph attribute")
     return draft
 
 

@@ -27,7 +27,7 @@ Syntax = Literal["xml", "json", "gml", "dot", "sndlib", "repetita", "yaml", "row
 _STATEMENT = re.compile(r"^[^\S\n]*+([^#\s].*)", re.MULTILINE)
 _SIGNS: dict[Syntax, str] = {
     "xml": r"<[?!\w]",
-    "json": r'\{\s*+["}]|\[\s*+[\[\]{]',
+    "json": r'(?://.*+\s*+)*+(?:\{\s*+["}]|\[\s*+[\[\]{])',
     "sndlib": r"\?SNDlib|(?:META|NODES)\s*\(\s*\n",
     "repetita": r"NODES[^\S\n]+\d+[^\S\n]*(?:#.*)?\n",
     "gml": r"(?:(?:Creator|Version|comment)\s+(?:\"[^\"]*\"|\S+)\s+){0,9}graph\s*\[",
@@ -254,6 +254,9 @@ def _read_tree(tree: Tree, options: ReadOptions, document: "Document | None" = N
     if document and keys and keys <= _OWN_KEYS and not isinstance(at(value, "topology"), dict):
         return "yaml", document
     found = f"; its keys are {listed(value, 'and')}" if keys else ""
+    links = at(value, "links") or at(value, "edges") or value
+    if isinstance(links, list) and links and isinstance(links[0], dict):
+        found = f"; its first entry has {listed(links[0], 'and')}"
     raise tree.source.error(
         None,
         f"this {'YAML' if document else 'JSON'} holds no list of links that each have a `source` "

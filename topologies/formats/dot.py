@@ -56,7 +56,10 @@ def read_dot(source: Source, options: ReadOptions) -> Draft:
         if "invis" not in values.get("style", ""):
             is_one_way = graph.is_directed and values.get("dir") not in ("both", "none")
             # Graphviz's `len` is in inches of the picture.
-            values = {"drawn len" if name == "len" else name: text for name, text in values.items()}
+            if "len" in values:
+                values = {
+                    "drawn len" if key == "len" else key: text for key, text in values.items()
+                }
             records.append(RawEdge(partial(graph.error, offset), ends, values, is_one_way))
     draft = draft_of(source, records, options, nodes, shared=graph.attributes)
     if hidden := len(graph.edges) - len(records):
@@ -75,7 +78,8 @@ class _Parser:
         self.is_directed = False
         self.merged = 0
         self._is_strict = False
-        self._known: dict[object, dict[str, str]] = {}
+        self._implied = 0
+        self._known: dict[object, int] = {}
         self._subgraphs: dict[str, dict[str, None]] = {}
         self._source = source
         self._tokens = self._scan()
@@ -174,17 +178,21 @@ class _Parser:
         if len(chain) == 1 and name is not None:
             for node in chain[0]:
                 self.nodes[node][1].update(own)
+        values = defaults["edge"] | own
         for starts, ends in pairwise(chain):
-            if len(self.edges) + self.merged + len(starts) * len(ends) > MAX_IMPLIED_LINKS:
+            self._implied += max(len(starts), 1) * max(len(ends), 1)
+            if self._implied > MAX_IMPLIED_LINKS:
                 raise self.error(offset, f"past the limit of {MAX_IMPLIED_LINKS:,} edges")
             for pair in product(starts, ends):
-                values = defaults["edge"] | own
                 key = pair if self.is_directed else frozenset(pair)
-                if self._is_strict and self._known.setdefault(key, values) is not values:
-                    self._known[key].update(own)
-                    self.merged += 1
-                else:
+                at = self._known.setdefault(key, len(self.edges)) if self._is_strict else None
+                if at is None or at == len(self.edges):
                     self.edges.append((offset, pair, values))
+                else:
+                    self.edges[at] = (*self.edges[at][:2], self.edges[at][2] | own)
+                    self.merged += 1
+                    if len(self.edges[at][2]) > _MOST_ATTRIBUTES:
+                        raise self.error(offset, f"more than {_MOST_ATTRIBUTES} attributes")
         return {node: None for operand in chain for node in operand}
 
     def _operand(

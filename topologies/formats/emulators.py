@@ -1,6 +1,7 @@
 """The topology files of other emulators: containerlab, netlab and Mininet's MiniEdit."""
 
 import re
+from collections import ChainMap, Counter
 from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
@@ -13,7 +14,7 @@ from ..draft import MAX_IMPLIED_LINKS, Draft, Field, Node, listed
 from ..options import ReadOptions
 from .attributes import RawEdge, Values, draft_of, flattened, text_of, without
 from .tree import Location, Tree, at
-from .vocabulary import graph_node, is_up, node_key
+from .vocabulary import graph_node, is_up, node_key, pairs_of_ends
 
 _OUTSIDE = ("host", "mgmt-net", "macvlan")
 _BRIDGES = ("bridge", "ovs-bridge")
@@ -33,42 +34,50 @@ def is_containerlab(value: object) -> bool:
 
 def read_containerlab(tree: Tree, options: ReadOptions) -> Draft:
     topology = at(tree.value, "topology")
-    nodes, bridges, scripted = [], [], []
-    delays: dict[tuple[str, str], str] = {}
+    kinds, groups, defaults = (
+        tree.mapping(at(topology, key), "topology", key) for key in ("kinds", "groups", "defaults")
+    )
+    of_kinds, of_groups = (
+        {name: _netem(part) for name, part in of.items()} for of in (kinds, groups)
+    )
+    of_all = _netem(defaults)
+    nodes, bridges = [], []
+    delays: dict[str, ChainMap[str, str]] = {}
     for name, entry in tree.mapping(at(topology, "nodes"), "topology", "nodes").items():
         location = ("topology", "nodes", name)
         entry = tree.mapping(entry, *location)
-        group = at(topology, "groups", text_of(at(entry, "group")))
-        kind = text_of(at(entry, "kind") or at(group, "kind") or at(topology, "defaults", "kind"))
+        group = text_of(entry.get("group"))
+        layers = (
+            layer for layer in (entry, groups.get(group), defaults) if isinstance(layer, dict)
+        )
+        kind = next((text_of(layer["kind"]) for layer in layers if "kind" in layer), "")
         labels = {key: text for key, text in flattened(entry).items() if node_key(key)}
         nodes.append(graph_node(partial(tree.error, location), name, labels)._replace(label=""))
         bridges += [name] * (kind in _BRIDGES)
-        layers = at(topology, "defaults"), at(topology, "kinds", kind), group, entry
-        commands = [at(layer, "exec") for layer in layers]
-        script = "\n".join(text_of(c) for of in commands if isinstance(of, list) for c in of)
-        found = [(i, d[1]) for i, rest in _TC.findall(script) if (d := _NETEM_DELAY.search(rest))]
-        # tc takes a bare number for microseconds.
-        delays |= {(name, i): f"{delay}us" if delay[-1].isdigit() else delay for i, delay in found}
-        scripted += [name] * (f"{script} {at(entry, 'cmd')}".count("netem") > len(found))
-    names = {node.identifier for node in nodes}
+        delays[name] = ChainMap(
+            _netem(entry), of_groups.get(group, {}), of_kinds.get(kind, {}), of_all
+        )
     records = []
     outward = 0
+    taken: Counter[str] = Counter()
     for number, link in enumerate(tree.sequence(at(topology, "links"), "topology", "links")):
         location = ("topology", "links", number)
         blame = partial(tree.error, location)
         link = tree.mapping(link, *location)
         endpoints = [_endpoint(end) for end in tree.sequence(at(link, "endpoints"), *location)]
-        leaves = any(node in _OUTSIDE and node not in names for node, _ in endpoints)
+        leaves = any(node in _OUTSIDE and node not in delays for node, *_ in endpoints)
         if leaves or (at(link, "endpoint") and not endpoints):
             outward += 1
             continue
         if len(endpoints) != 2:
             raise blame('expected two `endpoints`, such as ["r1:eth1", "r2:eth1"]')
         values = without(flattened(link), ["endpoints"])
-        there, back = (
-            values | {"netem delay": delays.pop(end)} if end in delays else values
-            for end in endpoints
-        )
+        ways = []
+        for node, interface, own in endpoints:
+            netem = delays[node].get(interface) if node in delays else None
+            ways.append(values | own | ({"netem delay": netem} if netem else {}))
+            taken[node] += bool(netem) and interface in delays[node].maps[0]
+        there, back = ways
         ends = endpoints[0][0], endpoints[1][0]
         records.append(RawEdge(blame, ends, there, back=None if back == there else back))
     draft = draft_of(tree.source, records, options, nodes)
@@ -77,21 +86,38 @@ def read_containerlab(tree: Tree, options: ReadOptions) -> Draft:
         draft.assumptions.append(f"{links} to the host or out of the lab can be left out")
     if bridges:
         draft.assumptions.append(f"a router for each bridge: {listed(bridges)}")
-    if unread := dict.fromkeys([*scripted, *(node for node, _ in delays)]):
+    if unread := [name for name, of in delays.items() if "" in of or len(of.maps[0]) > taken[name]]:
         draft.assumptions.append(f"no delay from some netem commands of {listed(unread, 'and')}")
     return draft
 
 
-def _endpoint(endpoint: object) -> tuple[str, str]:
-    """The node and its interface."""
+def _netem(settings: object) -> dict[str, str]:
+    """The delay that the commands of a node, a kind or a group set, by interface.
+
+    The empty name stands for any command that mentions netem and is not understood.
+    """
+    commands = at(settings, "exec")
+    script = "\n".join(map(text_of, commands)) if isinstance(commands, list) else ""
+    found = [(name, d[1]) for name, rest in _TC.findall(script) if (d := _NETEM_DELAY.search(rest))]
+    # tc takes a bare number for microseconds.
+    delays = {name: f"{delay}us" if delay[-1].isdigit() else delay for name, delay in found}
+    is_whole = f"{script} {at(settings, 'cmd')}".count("netem") == len(found)
+    return delays if is_whole else delays | {"": ""}
+
+
+def _endpoint(endpoint: object) -> tuple[str, str, dict[str, str]]:
+    """The node, its interface, and the endpoint's own attributes."""
     if isinstance(endpoint, dict):
-        return text_of(at(endpoint, "node")), text_of(at(endpoint, "interface"))
+        own = without(flattened(endpoint), ["node", "interface"])
+        return text_of(at(endpoint, "node")), text_of(at(endpoint, "interface")), own
     node, _, interface = text_of(endpoint).partition(":")
-    return node, interface
+    return node, interface, {}
 
 
 _NETLAB_KEYS = {"module", "provider", "defaults", "plugin", "addressing", "groups"}
 _MOST_LAN_NODES = 100
+# Those of a group or a LAN are copied for each of its links.
+_MOST_ATTRIBUTES = 100
 
 
 def is_netlab(value: object) -> bool:
@@ -100,14 +126,16 @@ def is_netlab(value: object) -> bool:
     links = at(value, "links")
     first = links[0] if isinstance(links, list) and links else None
     if any(key.partition(".")[0].lower() in _NETLAB_KEYS for key in value):
-        is_a_record = all(text_of(at(first, key)) for key in ("source", "target"))
+        entries = first.items() if isinstance(first, dict) else ()
+        is_a_record = pairs_of_ends(k for k, part in entries if part and not isinstance(part, dict))
         return not is_a_record and (at(value, "nodes") or links) is not None
     names = _netlab_nodes(value)
     if isinstance(first, dict):
         is_attached = any(key in names and not text_of(part) for key, part in first.items())
         is_attached |= any(key in names and isinstance(part, dict) for key, part in first.items())
         return is_attached or "interfaces" in first or "members" in first
-    return bool(names) and (isinstance(first, str) or isinstance(at(links, "core"), list))
+    first = next(iter(links.values()), None) if isinstance(links, dict) else [first]
+    return bool(names and first) and isinstance(first, list) and isinstance(first[0], str)
 
 
 def _netlab_nodes(topology: dict[str, Any]) -> dict[str, Values]:
@@ -154,6 +182,8 @@ def read_netlab(tree: Tree, options: ReadOptions) -> Draft:
         if len(attached) < 2 or values.get("type") == "tunnel":
             counts["stub link" if len(attached) < 2 else "tunnel"] += 1
             continue
+        if len(values) + max(len(own) for _, own in attached) > _MOST_ATTRIBUTES:
+            raise blame(f"more than {_MOST_ATTRIBUTES} attributes")
         counts["LAN"] += len(attached) > 2
         # netem delays what leaves an interface, so each end has the values of its own direction.
         ways = [(n, everywhere | _area_in(nodes[n]) | {**values, **own}) for n, own in attached]
@@ -237,8 +267,8 @@ def _netlab_links(
                 or link.get("lag.members")
                 or at(link, "lag", "members")
             ):
-                if len(values) > _MOST_LAN_NODES:
-                    raise tree.error(here, f"a group has more than {_MOST_LAN_NODES} attributes")
+                if len(values) > _MOST_ATTRIBUTES:
+                    raise tree.error(here, f"a group has more than {_MOST_ATTRIBUTES} attributes")
                 yield from _netlab_links(tree, nodes, members, here, values)
                 continue
             interfaces = link.get("interfaces") or list(own.values())

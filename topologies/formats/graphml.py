@@ -13,6 +13,7 @@ from .attributes import RawEdge, draft_of
 from .vocabulary import graph_node
 from .xml_tree import Element
 
+_STRUCTURE = {"id", "source", "target", "directed", "sourceport", "targetport", "edgedefault"}
 # Each is copied for every edge.
 _MOST_DEFAULTS = 100
 _NODE_KEYS = {"Latitude": "double", "Longitude": "double", "msd": "int"}
@@ -75,12 +76,16 @@ class _Keys:
 
     def values_of(self, element: Element) -> dict[str, str]:
         values = self.defaults[element.tag].copy()
+        values |= {k: v for k, v in element.attributes.items() if k not in _STRUCTURE}
         for data in element.children:
             if data.tag == "data":
                 key = data.attributes.get("key", "")
                 values[self.names.get(key, key)] = data.text
                 if data.children and (drawn_label := data.first(f"{element.tag}label")):
                     values.setdefault("label", drawn_label.text)
+                elif data.children:
+                    name = self.names.get(key, key)[-100:]
+                    values |= {f"{name}.{part.tag}": part.text for part in data.children}
         return values
 
 

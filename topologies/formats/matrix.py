@@ -1,6 +1,7 @@
 """Latency matrices, square or triangular: a link for each cell that has a value."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import islice
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pace6.errors import InputError, counted, quoted
 from pace6.source import Source
+from pace6.units import canonical
 
 from ..draft import MAX_IMPLIED_LINKS, Blame, Draft, Field, Node, listed
 from ..inference.completion import near_name_assumptions
@@ -91,6 +93,14 @@ def _is_a_value(cell: str) -> bool:
     return bool(_NUMBER(cell) or _NOTHING(cell))
 
 
+def _is_empty(cell: str) -> bool:
+    return bool(_NOTHING(cell) or _NO_LINK(cell))
+
+
+def _folded(name: str) -> str:
+    return canonical(name).casefold()
+
+
 def _column_names(header: list[str], rows: list[list[str]]) -> list[str] | None:
     """If the rows start with the names that the header has, and go on with values."""
     labels = [row[0] for row in rows]
@@ -101,17 +111,21 @@ def _column_names(header: list[str], rows: list[list[str]]) -> list[str] | None:
     # Numbers name columns only beside an empty or a worded corner, or an edge list would fit.
     if has_corner and header[0] in labels:
         return None
-    if all(map(_NUMBER, header[1:])) and (
-        _NUMBER(header[0]) or labels[:3] != names[: len(labels)][:3]
-    ):
-        return None
-    known = {name.casefold() for name in names}
-    shared = sum(label.casefold() in known for label in labels)
+    if all(map(_NUMBER, header[1:])):
+        diagonal = (row[at] for at, row in enumerate(rows, 1) if at < len(row))
+        if (
+            _NUMBER(header[0])
+            or labels != names[: len(labels)]
+            or not all(map(_is_empty, diagonal))
+        ):
+            return None
+    known = set(map(_folded, names))
+    shared = sum(_folded(label) in known for label in labels)
     values = [cell for row in rows for cell in row[1:100]]
     if 2 * shared < len(labels) or 2 * sum(map(_is_a_value, values)) <= len(values):
         return None
     # In a table of links, the second column names routers too.
-    is_sound = all(len(row) < 2 or _is_a_value(row[1]) for row in rows[:2])
+    is_sound = 2 * sum(len(row) < 2 or _is_a_value(row[1]) for row in rows) > len(rows)
     return names if is_sound and len(labels) > 1 else None
 
 
@@ -128,6 +142,8 @@ def _is_bare(source: Source, delimiter: str, after: int, names: list[str] | None
         return False
     if names and (any(map(_NUMBER, names)) or len(names) not in map(len, map(_trimmed, rows))):
         return False
+    if any(len(name) > 1 and not name[-1].isdigit() and meaning_of(name) for name in names or ()):
+        return False
     if widths == list(range(widths[0], widths[0] - len(rows), -1)):
         diagonal = [row[0] for row in rows]
     elif all(len(row) > at for at, row in enumerate(rows)) and max(widths) <= len(
@@ -136,7 +152,7 @@ def _is_bare(source: Source, delimiter: str, after: int, names: list[str] | None
         diagonal = [row[at] for at, row in enumerate(rows)]
     else:
         return False
-    filled = sum(not (_NOTHING(cell) or _NO_LINK(cell)) for cell in diagonal)
+    filled = sum(not _is_empty(cell) for cell in diagonal)
     # Measured matrices have a stray value there, and no edge list is this wide.
     return filled <= (2 if min(widths) > 5 else 0)
 
@@ -148,9 +164,16 @@ def read_matrix(source: Source, layout: Layout, options: ReadOptions) -> Draft:
     if len(labels) != len(rows):
         cause = f"this matrix has {counted(len(rows), 'row')} for {counted(len(names), 'column')}"
         raise source.error(layout.line, cause)
+    for (line, _), label in zip(rows, labels, strict=True):
+        if not label:
+            raise source.error(line, "this row of the matrix has no name")
+    # A row and a column are of one router, although headers are often in capitals.
+    spellings = {_folded(label): label for label in labels}
+    exact = set(labels)
+    names = [name if name in exact else spellings.get(_folded(name), name) for name in names]
     for kind, of in (("column", names), ("row", labels)):
         if len(set(of)) < len(of):
-            twice = next(name for name in of if of.count(name) > 1)
+            twice = Counter(of).most_common(1)[0][0]
             raise source.error(None, f"a second {kind} of the matrix is called {quoted(twice)}")
 
     def cells() -> Iterator[_Cell]:
@@ -251,11 +274,11 @@ def _draft(
     zeros = loops = 0
     for cell in cells:
         _, start, end, text = cell
-        if _NOTHING(text) or start in summaries or end in summaries:
+        if not text or start in summaries or end in summaries:
             continue
         if start == end:
-            loops += not _NO_LINK(text)
-        elif _NO_LINK(text):
+            loops += not _is_empty(text)
+        elif _is_empty(text):
             zeros += 1
         else:
             kept.append(cell)
@@ -281,7 +304,7 @@ def _draft(
     if loops:
         assumptions.append(f"{counted(loops, 'value')} on the diagonal can be left out")
     if zeros:
-        assumptions.append(f"no link for {counted(zeros, 'cell')} of 0 or less")
+        assumptions.append(f"no link for {counted(zeros, 'cell')} with no number above 0")
     if summaries:
         assumptions.append(f"no router called {listed(summaries, 'or')}")
     assumptions += near_name_assumptions(routers)

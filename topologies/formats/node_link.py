@@ -85,16 +85,14 @@ def _items(entries: list[Any] | dict[str, Any]) -> Iterator[tuple[str | int, Any
 def _lists(
     value: Any, location: Location, enclosing: tuple[dict[str, Any], ...], options: ReadOptions
 ) -> Iterator[_Links]:
-    """Each list, or mapping by identifier, whose first entry is a link."""
+    """Each list, or mapping by identifier, that starts with links."""
     if not _is_many(value):
         return
     links = _Links(location, value, enclosing)
     is_named = bool(_LINKS.fullmatch(links.key)) or links.key == (options.links_from or "").lower()
-    _, first = next(_items(value))
-    is_named &= bool(location) or isinstance(value, list)
-    if (isinstance(value, list) or (is_named and location)) and _is_a_link(
-        first, is_named, options
-    ):
+    # A fault in the first entry should not hide the list.
+    firsts = islice(_items(value), 3 if isinstance(value, list) or (is_named and location) else 0)
+    if any(_is_a_link(entry, is_named, options) for _, entry in firsts):
         yield links
         return
     inside = (*enclosing, value) if isinstance(value, dict) else enclosing

@@ -15,6 +15,7 @@ from .xml_tree import Element
 _SECTION = re.compile(r"(\w+) \(( \))?")
 _NODE = re.compile(r"(\S+)(?: \((?: (\S+) (\S+))? \))?")
 _LINK = re.compile(r"\S+ \( (\S+) (\S+) \) (\S+) \S+ (\S+) \S+ \( [^()]*\)")
+_LINK_PARTS = ("source", "target", "preinstalledmodule", "routingcost")
 _GRAMMARS = {
     "NODES": (_NODE, "name ( longitude latitude )"),
     "LINKS": (
@@ -89,6 +90,8 @@ def read_sndlib_xml(source: Source, root: Element) -> Draft:
     ]
     is_drawn = listed.attributes.get("coordinatesType", "").lower() == "pixel"
     others = [part.tag for part in root.children if part.tag not in ("meta", "networkstructure")]
+    parts = (part.tag for link in (links.all("link") if links else ()) for part in link.children)
+    others += dict.fromkeys(tag for tag in parts if tag not in _LINK_PARTS)
     return _draft(source, nodes, edges, others, is_drawn)
 
 

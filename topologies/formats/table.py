@@ -36,6 +36,7 @@ _MOST_COLUMNS = 2000
 # A unit in brackets belongs to the word before it.
 _SPACED_NAME = re.compile(r"\S+(?:\s[(\[]\S+)?")
 _LIKE_A_VALUE = re.compile(r"[-+.,]*\d[-+.,\d]*+\s*+\w{0,2}").fullmatch
+_LIKE_JSON = re.compile(r'^[{\[]*+\{|": ').search
 # These name columns, but as often they name routers.
 _LIKE_A_ROUTER = re.compile(r".|.*\d").fullmatch
 _FIRST_COLUMNS_OF_NODES = {"id", "name", "node", "router", "device", "hostname"}
@@ -102,6 +103,8 @@ def _names_both_ends(names: list[str], options: ReadOptions) -> bool:
     # A row such as `A B 1 2` is a link, although A and B could name columns.
     if not 1 < len(names) <= _MOST_COLUMNS or any(map(_LIKE_A_VALUE, names)):
         return False
+    if any(map(_LIKE_JSON, names)):
+        return False
     return bool(choose_ends(names, options) if options.ends_from else pairs_of_ends(names))
 
 
@@ -150,7 +153,6 @@ def read_table(source: Source, header: Header, options: ReadOptions) -> Draft:
     marks = DecimalMarks((row[at] for _, row in rows for at in numeric), header.delimiter == ";")
     assumptions += _doubts(marks, rows, numeric)
     plain = cache(marks.plain)
-    others = [(name, at) for at, name in enumerate(names) if at not in ends]
     records = []
     for line, row in rows:
         blame = partial(source.error, line)
@@ -160,9 +162,9 @@ def read_table(source: Source, header: Header, options: ReadOptions) -> Draft:
             if not row[at]:
                 raise blame(f"{names[at]}: the cell is empty")
         routers = _unguarded(row[ends[0]]), _unguarded(row[ends[1]])
-        records.append(
-            RawEdge(blame, routers, {name: row[at] for name, at in others if at < len(row)})
-        )
+        values = dict(zip(names, row, strict=False))
+        del values[names[ends[0]]], values[names[ends[1]]]
+        records.append(RawEdge(blame, routers, values))
     draft = draft_of(source, records, options, noun="column")
     draft.has_named_ends = True
     draft.may_list_both_ways = not any("reverse" in meaning.role for meaning in numeric.values())
@@ -231,7 +233,8 @@ def _distinct(names: list[str]) -> list[str]:
     seen: Counter[str] = Counter()
     distinct = []
     for number, name in enumerate(names, 1):
-        distinct.append(name + " " * seen[name] if name else f"column {number}")
+        name = name or f"column {number}"
+        distinct.append(name + " " * seen[name])
         seen[name] += 1
     return distinct
 

@@ -120,7 +120,7 @@ def near_name_assumptions(routers: Iterable[str]) -> list[str]:
 
 
 def _without_accents(text: str) -> str:
-    return text if text.isascii() else _ACCENT.sub("", unicodedata.normalize("NFD", text))
+    return text if text.isascii() else _ACCENT.sub("", unicodedata.normalize("NFKD", text))
 
 
 def _names_of_ends(draft: Draft) -> dict[str, str]:
