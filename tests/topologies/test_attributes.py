@@ -62,6 +62,7 @@ def said(topology):
     ("row", "delay_us"),
     [
         ({"avg_latency_ms": 12}, 12_000),
+        ({"milliseconds": 12, "km": 1}, 12_000),
         ({"delayus": 12}, 12),
         ({"min_rtt_ms": 2, "p95_rtt_ms": 8, "median_rtt_ms": 4}, 4000),
         ({"min": 1, "avg": 2, "max": 3, "mdev": 9}, 3000),
@@ -95,6 +96,7 @@ def test_rivals_are_refused_until_a_flag_chooses(read, refusal, written):
     assert read(text, delay_from="latency_ms").links[0][1:3] == ((9000, 9000), (7, 7))
     assert "--delay-from: the links have no 'lag'; they have" in refusal(text, delay_from="lag")
     assert "gives another unit" in refusal(written({"delay_ms": 2, "unit": "s"}))
+    assert "gives another unit" in refusal(written({"delay": "2s", "unit": "ms"}))
     assert "'2 fortnights' is not" in refusal(written({"delay": 2, "delay_unit": "fortnights"}))
 
 
@@ -192,6 +194,8 @@ def test_a_list_that_may_not_be_the_links_must_be_named(read, refusal):
     assert topology.links[0].delays_us == (5000, 5000) and "left out: 'old'" in said(topology)
     assert len(read(f"{json.dumps(EDGE)}\n{json.dumps(EDGE)}\n").links) == 2
     assert "give either `links`" in refusal("policies: [{from: A, to: B, max_delay: 1ms}]")
+    assert "needs `ends: [A, B]`" in refusal("links: [{from: A, to: B}]\npolicies: []")
+    assert "did you mean `ends`" in refusal("links: [{end: [A, B], delay: 1ms}]")
 
 
 @pytest.mark.parametrize(

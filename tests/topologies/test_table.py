@@ -23,6 +23,7 @@ HEADER = "source,target,delay_ms,cost\n"
         "A-End,Z-End,delay,igp\n" + ROWS,
         "Links from the core, to be checked,,\n,,,\n" + HEADER + ",,,\n# old\n" + ROWS + HEADER,
         "Topology: our core\n" + HEADER + ROWS,
+        "Topology: our core\nsrc,dst,cost,delay [ms]\nZürich,Oslo,2,7.5\nOslo,Rome,3,10",
         "[draft] links\n" + HEADER + ROWS,
         "# " + HEADER + ROWS,
         "from_region,to_region,delayms,cost\n" + ROWS,

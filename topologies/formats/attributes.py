@@ -282,11 +282,15 @@ class _Reader:
             if not (field := fields.get(key)):
                 continue
             self._names.get(key, self.used).add(unit.name)
-            if field.text[-1].isalpha():
+            own = field.text.lstrip("0123456789.,+- ") if field.text[-1].isalpha() else ""
+            # The unit of a whole graph is only for values that have none.
+            if unit.name in self._units and (own or field.unit):
                 continue
-            if field.unit and not _are_the_same(role, field.unit, spelling):
+            stated = own.lower().replace("µ", "μ") or field.unit
+            if stated and field.text != own and not _are_the_same(role, stated, spelling):
                 raise field.error(f"{quoted(unit.name)} gives another unit, {quoted(unit.text)}")
-            fields[key] = field._replace(text=f"{field.text} {unit.text}")
+            if not own:
+                fields[key] = field._replace(text=f"{field.text} {unit.text}")
 
 
 def _are_the_same(role: str, first: str, second: str) -> bool:

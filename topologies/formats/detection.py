@@ -16,6 +16,7 @@ from .matrix import find_matrix, read_matrix, read_nested_matrix
 from .rows import is_row_of_numbers, without_comments
 from .table import find_header, read_plain_table, read_table
 from .tree import Tree, at, parse_json
+from .vocabulary import pairs_of_ends
 
 if TYPE_CHECKING:
     from pace6.yaml_document import Document
@@ -120,7 +121,7 @@ def _syntax_of(source: Source, options: ReadOptions) -> Syntax:
     header = find_header(source, options)
     layout = None if header else find_matrix(source)
     names = header.names if header else layout and layout.names
-    return "rows" if names and not re.search(r":(?:\s|$)|[][{}]$", "\n".join(names)) else "yaml"
+    return "rows" if names and not re.search(r":(?:\s|$)|^-? ?\[", "\n".join(names)) else "yaml"
 
 
 def _read(source: Source, syntax: Syntax, options: ReadOptions) -> "_Found":
@@ -206,6 +207,11 @@ def _read_yaml(source: Source, options: ReadOptions) -> "_Found":
 
     document = Document(source)
     if _is_own(document.value):
+        links = at(document.value, "links")
+        first = links[0] if isinstance(links, list) and links else None
+        if isinstance(first, dict) and "ends" not in first and pairs_of_ends(first):
+            cause = "in pace6's own format, which experiments use, a link needs `ends: [A, B]`"
+            raise document.error(("links", 0), cause)
         return "yaml", document
     # In other formats a key may be a router's name.
     cased = Document(source, keep_case=True)

@@ -243,8 +243,10 @@ def _netlab_links(
         for name, part in links.items():
             yield from _netlab_links(tree, nodes, part, (*location, name), group)
         return
-    links = [links] if links and isinstance(links, str) else tree.sequence(links, *location)
-    for number, link in enumerate(links):
+    entries: list[Any] = (
+        [links] if links and isinstance(links, str) else tree.sequence(links, *location)
+    )
+    for number, link in enumerate(entries):
         here = (*location, number)
         values = dict(group or {})
         interfaces: object = link

@@ -90,6 +90,7 @@ def _lists(
         return
     links = _Links(location, value, enclosing)
     is_named = bool(_LINKS.fullmatch(links.key)) or links.key == (options.links_from or "").lower()
+    is_named &= not location or isinstance(location[-1], str)
     # A fault in the first entry should not hide the list.
     firsts = islice(_items(value), 3 if isinstance(value, list) or (is_named and location) else 0)
     if any(_is_a_link(entry, is_named, options) for _, entry in firsts):

@@ -298,9 +298,9 @@ def _rows(
         if not any(row):
             is_after_a_gap = True
         elif (is_after_a_gap or title) and row != header.names and _is_another_header(row):
-            if _has_metrics(row) and pairs_of_ends(row) and not options.ends_from:
+            if _has_metrics(row) and _names_both_ends(row, options):
                 cause = f"a second table, of {listed(row)}, could hold the links"
-                raise source.error(line, f"{cause}; choose one by its columns with --ends-from")
+                raise source.error(line, f"{cause}; remove one, or name its ends with --ends-from")
             start, title = title[0] if title else line, None
             assumptions.append(f"another table starts on line {start}, and can be left out")
             break

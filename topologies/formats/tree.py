@@ -22,7 +22,7 @@ class Tree(NamedTuple):
 
     def mapping(self, value: object, *location: str | int) -> dict[str, Any]:
         """`value`, which must be a mapping or nothing."""
-        if value in (None, "", "null", "~"):
+        if _is_nothing(value):
             return {}
         if not isinstance(value, dict):
             raise self.error(location, "expected keys with values")
@@ -30,11 +30,15 @@ class Tree(NamedTuple):
 
     def sequence(self, value: object, *location: str | int) -> list[Any]:
         """`value`, which must be a list or nothing."""
-        if value in (None, "", "null", "~"):
+        if _is_nothing(value):
             return []
         if not isinstance(value, list):
             raise self.error(location, "expected a list")
         return value
+
+
+def _is_nothing(value: object) -> bool:
+    return value in (None, "", "null", "~")
 
 
 def path_of(location: Location) -> str:

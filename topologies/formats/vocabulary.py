@@ -51,7 +51,9 @@ _STATISTICS |= {"max": 100, "maximum": 100}
 _PERCENTILE = re.compile(r"(?<![a-z])p(\d\d)\d*")
 PLAIN = 1000
 """The rank of a name that says exactly what it holds."""
-_LIKE_A_DELAY = re.compile(r"delay|latenc|rtt|round.?trip|(?<![a-z])(?:owd|ping|[mun]s)(?![a-z])")
+_LIKE_A_DELAY = re.compile(
+    r"delay|latenc|rtt|round.?trip|(?:illi|icro|ano)sec|(?<![a-z])(?:owd|ping|[mun]s(?:ec)?)(?![a-z])"
+)
 _DURATION = re.compile(r"\d ?(?:[muµμn]s|msec|usec)\b")
 
 _END_WORDS = {
@@ -123,6 +125,8 @@ def _quantity(words: list[str]) -> Meaning | None:
         return Meaning(role)
     if words == ["km"]:
         return Meaning("length", "km")
+    if DELAY_UNITS.get(joined) == "ms":
+        return Meaning("delay", "ms", rank=0)
     # igraph drops the underscore of `delay_ms`.
     splits = [("".join(words[:-1]), "".join(words[-1:])), (joined[:-2], joined[-2:])]
     for stem, unit in splits:
