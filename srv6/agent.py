@@ -1,6 +1,7 @@
 """The agent of one router: reports its links to the controller and installs what it is sent."""
 
 import logging
+import math
 import queue
 import socket
 import threading
@@ -21,13 +22,14 @@ from .igp.links import LinkTable
 from .igp.ospf import OspfReader
 from .igp.static import StaticReader
 from .kernel.forwarding import ForwardingReporter
-from .kernel.netlink import ChangeMonitor, Kernel
+from .kernel.netlink import ChangeMonitor, Kernel, TopologyMonitor
 from .kernel.router import Router
+from .protection.process import ProbeProcess
+from .protection.routes import notification_problems
 from .set_up import SetUpCheck
 from .stamp.clock import read_clock
-from .stamp.link_delay import LinkDelayMeter, Measurement, Neighbor
+from .stamp.link_delay import LinkDelayMeter, Measurement, Neighbor, is_slower
 from .stamp.list_probes import FEATURES, MAX_WAITING_PROBES, ListProber
-from .stamp.reflector import Reflector
 
 REPORT_SECONDS = 1.0
 # After a start, reports are held back so long while links are not yet measured. They would make
@@ -35,6 +37,10 @@ REPORT_SECONDS = 1.0
 _WARM_UP_SECONDS = 6
 # The wait for a neighbour where no reflector runs, in case its agent is starting too.
 _NO_REFLECTOR_SECONDS = 2
+# After a sign of a change, the links are read at these times. The IGP needs a moment to see it too.
+_LOOKS_SECONDS = (0.01, 0.06)
+# Over so long, such looks take at most this share of the time, however restless the network is.
+_LOOKS_PERIOD_SECONDS, _LOOKS_SHARE = 2, 0.1
 
 _log = logging.getLogger(__name__)
 
@@ -50,17 +56,18 @@ class Agent:
         """Raises OSError if the router is not set up."""
         self._config = config
         self._check_set_up()
-        self._reflector = Reflector(config)
-        # None calls for a report at once.
+        self._probe_process = ProbeProcess(config)
+        # None is a sign that a link has changed.
         self._inbox: queue.SimpleQueue[_Order | Exception | None] = queue.SimpleQueue()
-        self._meter = LinkDelayMeter(config, on_failure=lambda: self._inbox.put(None))
+        self._meter = LinkDelayMeter(config, on_harm=self._note_change)
         socket_path = config.ospf_socket
         self._ospf = socket_path and OspfReader(socket_path, config.sid_interface)
         self._igp = self._ospf or StaticReader(config)
         self._links = LinkTable(config)
         self._set_up = SetUpCheck(config)
         self._monitor = ChangeMonitor()
-        self._router = Router(config, Kernel(config.sid_interface))
+        self._topology = TopologyMonitor(config)
+        self._router = Router(config, Kernel(config.sid_interface), self._probe_process.protect)
         self._result = self._router.reconcile()
         if missing := self._router.missing_sids():
             cause = self._result.errors.get(missing[0], "the kernel did not keep it")
@@ -75,13 +82,21 @@ class Agent:
         self._database: pb.IgpDatabase | None = None
         self._started: float | None = None
         self._is_warm = False
+        self._looks: list[float] = []
+        self._looks_rested = -math.inf
+        self._protection_lock = threading.Lock()
+        self._protection = pb.ProtectionReport()
+        self._protection_outbox: _Outbox | None = None
 
     def run(self) -> None:
         """Serve for ever, with or without a controller. Routes stay when the process ends."""
-        for job in (self._reflector.run, self._meter.run, self._stay_attached, self._prober.run):
+        for job in (self._meter.run, self._stay_attached, self._prober.run):
             self._start(job)
+        self._start(lambda: self._topology.watch(self._note_change))
+        self._start(lambda: self._probe_process.watch(self._report_protection))
         while True:
             try:
+                self._mend()
                 self._state = self._observe()
                 self._report_forwarding()
             except (OSError, NetlinkError) as error:
@@ -91,7 +106,24 @@ class Agent:
             if self._state:
                 self._send(pb.AgentMessage(state=self._state))
                 self._report_database()
+            self._report_protection()
             self._obey_until(time.monotonic() + REPORT_SECONDS)
+
+    def _note_change(self) -> None:
+        self._inbox.put(None)
+
+    def _look_for_change(self) -> None:
+        """Between two reports, send another if a link has come, gone or become slower."""
+        began = time.thread_time()
+        # The next report tells of any failure.
+        with suppress(OSError, NetlinkError):
+            if self._state and (state := self._observe()):
+                if _has_news(state, self._state):
+                    self._state = state
+                    self._send(pb.AgentMessage(state=state))
+                self._report_database()
+        rested = max(self._looks_rested, time.monotonic() - _LOOKS_PERIOD_SECONDS)
+        self._looks_rested = rested + (time.thread_time() - began) / _LOOKS_SHARE
 
     def _check_set_up(self) -> None:
         interface, address = self._config.sid_interface, self._config.locator.address
@@ -123,6 +155,19 @@ class Agent:
             if table := self._forwarding.update(whole=outbox is not self._forwarding_outbox):
                 outbox.put(pb.AgentMessage(forwarding=table))
             self._forwarding_outbox = outbox
+
+    def _report_protection(self, is_asked: bool = False) -> None:
+        """On any thread. A new stream hears at once which lists are active."""
+        with self._protection_lock:
+            report, outbox = self._probe_process.report(), self._outbox
+            if is_asked:
+                self._protection_outbox = None
+            if report is None or not outbox or outbox.qsize() >= 2 * MAX_WAITING_PROBES:
+                return
+            is_unheard = outbox is not self._protection_outbox and report.protections
+            if is_unheard or report != self._protection:
+                outbox.put(pb.AgentMessage(protection=report))
+                self._protection, self._protection_outbox = report, outbox
 
     def _report_database(self) -> None:
         """Only on the stream that asked, and only if that has not had the same one."""
@@ -166,13 +211,20 @@ class Agent:
             outbox.put(None)
 
     def _obey_until(self, deadline: float) -> None:
-        while (remaining := deadline - time.monotonic()) > 0:
+        while (now := time.monotonic()) < deadline:
+            look = max(self._looks[0], self._looks_rested) if self._looks else math.inf
+            if now >= look:
+                self._looks = [due for due in self._looks if due > now]
+                self._look_for_change()
+                continue
             try:
-                order = self._inbox.get(timeout=remaining)
+                order = self._inbox.get(timeout=min(look, deadline) - now)
             except queue.Empty:
-                return
+                continue
             if order is None:
-                return
+                first, last = (time.monotonic() + seconds for seconds in _LOOKS_SECONDS)
+                self._looks = [min([first, *self._looks]), last]
+                continue
             if isinstance(order, Exception):
                 raise order
             message, outbox = order
@@ -181,7 +233,7 @@ class Agent:
                 self._result = None
                 # If this fails, the next observation tries again and reports the cause.
                 with suppress(OSError, NetlinkError):
-                    self._reconcile()
+                    self._reconcile(is_asked=True)
             elif message.HasField("probe"):
                 self._prober.accept(message.probe)
             elif message.HasField("send_database"):
@@ -189,18 +241,21 @@ class Agent:
                 self._database_outbox, self._database = outbox, None
                 self._report_database()
 
-    def _reconcile(self) -> None:
+    def _reconcile(self, is_asked: bool = False) -> None:
         before, self._result = self._result, None
         self._result = self._router.reconcile()
+        self._report_protection(is_asked)
         if self._result != before:
             self._send(pb.AgentMessage(routes_result=self._result))
 
-    def _observe(self) -> pb.RouterState | None:
-        config, router = self._config, self._router
+    def _mend(self) -> None:
         if self._monitor.has_changed() or not self._result or self._result.errors:
             self._reconcile()
-        if missing := router.missing_sids():
+        if missing := self._router.missing_sids():
             raise OSError(f"the kernel does not hold the SID {missing[0]}")
+
+    def _observe(self) -> pb.RouterState | None:
+        config, router = self._config, self._router
         igp = self._igp.read()
         self._links.update(igp.links, time.monotonic())
         for warning in self._links.warnings:
@@ -226,7 +281,10 @@ class Agent:
             address=config.locator.address,
             compresses=router.compresses,
             locator=str(config.locator.prefix),
-            problems=self._set_up.problems({link.interface for link in igp.links}),
+            problems=[
+                *self._set_up.problems({link.interface for link in igp.links}),
+                *notification_problems(router.protected_route_count),
+            ],
             ipv4_address=self._set_up.ipv4_address(),
             features=FEATURES,
             clock=read_clock(config.clock_error_us),
@@ -274,6 +332,13 @@ class Agent:
         if obstacle:
             _warn_once(f"{interface} to {neighbor_address} is not reported: {obstacle}")
         return not obstacle
+
+
+def _has_news(state: pb.RouterState, sent: pb.RouterState) -> bool:
+    now_us, sent_us = ({a.remote_id: a.high_us for a in s.adjacencies} for s in (state, sent))
+    if state.igp != sent.igp or now_us.keys() != sent_us.keys():
+        return True
+    return any(is_slower(now_us[link], sent_us[link]) for link in now_us)
 
 
 @lru_cache(maxsize=8)

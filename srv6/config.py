@@ -63,7 +63,7 @@ class AgentConfig:
     def _links_by_neighbor(self) -> dict[str, ConfiguredLink]:
         return {link.neighbor_address: link for link in self.links}
 
-    @property
+    @cached_property
     def domain_prefixes(self) -> tuple[IPv6Network, ...]:
         prefix = self.locator.prefix
         return self.domain or (prefix.supernet(new_prefix=min(BLOCK_BITS, prefix.prefixlen)),)

@@ -16,7 +16,7 @@ from . import rtnetlink
 from .fib_records import read_rules
 from .link_routes import RULE_PRIORITY as LINK_RULE_PRIORITY
 from .route_messages import LIMITED_TABLE, PROTOCOL, UNICAST
-from .rtnetlink import CREATE, ROUTE_HEADER, RTA_TABLE, attribute, attributes
+from .rtnetlink import CREATE, EXCLUSIVE, ROUTE_HEADER, RTA_TABLE, attribute, attributes
 
 ENTRANCE, EXIT = "pace6-in", "pace6-out"
 LEAST_MTU, MAX_MTU = {6: 1280, 4: 68}, 65_520
@@ -35,7 +35,7 @@ _LINK, _ADDRESS = struct.Struct("=4xIII"), struct.Struct("=4BI")
 _FLAGS = 0x1 | 0x80  # Up, and no ARP.
 _MAC_ADDRESS, _NAME, _MTU, _LINK_INFO, _BY_FAMILY = 1, 3, 4, 18, 26
 _KIND, _DATA, _PEER, _IPV4_SETTINGS, _LOCAL, _HOST_SCOPE = 1, 2, 1, 1, 2, 254
-_DST, _IIF, _PRIORITY, _RULE_PROTOCOL, _TO_TABLE, _THROW, _EXCLUSIVE = 1, 3, 6, 21, 1, 9, 0x200
+_DST, _IIF, _PRIORITY, _RULE_PROTOCOL, _TO_TABLE, _THROW = 1, 3, 6, 21, 1, 9
 _ON_LINK, _MTU_LOCKED = 0x4, 1 << 2
 # Forwarding; a loose rp_filter, which overrides a strict one on `all`; and accept_local.
 _EXIT_SETTINGS = {1: 1, 8: 2, 23: 1}
@@ -117,7 +117,7 @@ def _admit_ipv4(index: int, link: bytes) -> None:
 
 def _add(command: int, body: bytes) -> None:
     with suppress(FileExistsError):
-        rtnetlink.request(command, body, CREATE | _EXCLUSIVE)
+        rtnetlink.request(command, body, CREATE | EXCLUSIVE)
 
 
 def _text(name: str) -> bytes:

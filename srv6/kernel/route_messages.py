@@ -1,6 +1,7 @@
 """pyroute2's route message, extended with reduced encapsulation and the NEXT-CSID flavour."""
 
 import struct
+from functools import lru_cache
 from ipaddress import IPv6Address
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ LIMITED_TABLE = 166_167
 METRIC = 10
 
 # From linux/lwtunnel.h, seg6_iptunnel.h and seg6_local.h.
-_SEG6, _SEG6_LOCAL = 5, 7
+SEG6, _SEG6_LOCAL = 5, 7
 _ENCAP, _ENCAP_REDUCED = 1, 3
 END, END_X, END_DX4, END_DT6 = 1, 2, 6, 7
 _NEXT_CSID = 1 << 4
@@ -44,7 +45,16 @@ class LocalSid(NamedTuple):
     """With NEXT-CSID, how much of the destination this SID consumes."""
 
 
-Entry = Encapsulation | LocalSid
+class ViaNexthop(NamedTuple):
+    """A route whose encapsulation is in a nexthop object."""
+
+    nexthop: int
+    mtu: int = 0
+
+
+Entry = Encapsulation | LocalSid | ViaNexthop
+Table = dict[str, Entry | None]
+"""By prefix. None stands for a marked route that someone has made into something else."""
 
 
 class _Seg6(nla):
@@ -73,11 +83,11 @@ class _Seg6Local(nla):
 
 class RouteMessage(rtmsg_base, nlmsg):
     __slots__ = ()
-    encaps = {**rtmsg_base.encaps, _SEG6: _Seg6, _SEG6_LOCAL: _Seg6Local}  # noqa: RUF012
+    encaps = {**rtmsg_base.encaps, SEG6: _Seg6, _SEG6_LOCAL: _Seg6Local}  # noqa: RUF012
 
 
 def mtu_of(entry: Entry | None) -> int:
-    return entry.mtu if isinstance(entry, Encapsulation) else 0
+    return entry.mtu if isinstance(entry, Encapsulation | ViaNexthop) else 0
 
 
 def is_marked(protocol: int, table: int, metric: int) -> bool:
@@ -85,12 +95,11 @@ def is_marked(protocol: int, table: int, metric: int) -> bool:
     return protocol == PROTOCOL and metric == METRIC and table in (MAIN_TABLE, LIMITED_TABLE)
 
 
-def write_entry(message: Any, entry: Entry, interface: int) -> None:
+def write_entry(message: Any, entry: Encapsulation | LocalSid, interface: int) -> None:
     if isinstance(entry, LocalSid):
         kind, attributes = _SEG6_LOCAL, _local_attributes(entry)
     elif entry.sids:
-        mode = _MODE.pack(_ENCAP_REDUCED if entry.reduced else _ENCAP)
-        kind, attributes = _SEG6, [("SEG6_IPTUNNEL_SRH", mode + routing_header(entry.sids))]
+        kind, attributes = SEG6, [("SEG6_IPTUNNEL_SRH", write_seg6(entry))]
     else:
         message["type"] = BLACKHOLE
         return
@@ -106,13 +115,8 @@ def read_entry(message: Any, interface: int) -> Entry | None:
     if message.get_attr("RTA_OIF") != interface or message.get_attr("RTA_GATEWAY"):
         return None
     kind, encap = message.get_attr("RTA_ENCAP_TYPE"), message.get_attr("RTA_ENCAP")
-    if kind == _SEG6:
-        data = bytes(encap.get_attr("SEG6_IPTUNNEL_SRH"))
-        (mode,), header = _MODE.unpack_from(data), data[_MODE.size :]
-        starts = range(_SRH_FIXED_BYTES, len(header) - _SID_BYTES + 1, _SID_BYTES)
-        sids = tuple(str(IPv6Address(header[at : at + _SID_BYTES])) for at in reversed(starts))
-        is_ours = mode in (_ENCAP, _ENCAP_REDUCED) and header == routing_header(sids)
-        return Encapsulation(sids, mode == _ENCAP_REDUCED) if is_ours else None
+    if kind == SEG6:
+        return read_seg6(bytes(encap.get_attr("SEG6_IPTUNNEL_SRH")))
     if kind != _SEG6_LOCAL or encap.get_attr("SEG6_LOCAL_TABLE"):
         return None
     flavors, next_hop = encap.get_attr("SEG6_LOCAL_FLAVORS"), encap.get_attr("SEG6_LOCAL_NH6")
@@ -121,6 +125,20 @@ def read_entry(message: Any, interface: int) -> Entry | None:
         next_hop and str(IPv6Address(next_hop)),
         flavors.get_attr("SEG6_LOCAL_FLV_LCNODE_FN_BITS") if flavors else 0,
     )
+
+
+def write_seg6(entry: Encapsulation) -> bytes:
+    return _MODE.pack(_ENCAP_REDUCED if entry.reduced else _ENCAP) + routing_header(entry.sids)
+
+
+@lru_cache(maxsize=1 << 14)
+def read_seg6(data: bytes) -> Encapsulation | None:
+    """None for what `write_seg6` cannot have made."""
+    (mode,), header = _MODE.unpack_from(data), data[_MODE.size :]
+    starts = range(_SRH_FIXED_BYTES, len(header) - _SID_BYTES + 1, _SID_BYTES)
+    sids = tuple(str(IPv6Address(header[at : at + _SID_BYTES])) for at in reversed(starts))
+    is_ours = mode in (_ENCAP, _ENCAP_REDUCED) and header == routing_header(sids)
+    return Encapsulation(sids, mode == _ENCAP_REDUCED) if is_ours else None
 
 
 def routing_header(sids: tuple[str, ...]) -> bytes:

@@ -16,8 +16,8 @@ SETTINGS = {socket.AF_INET: 1 << 23, socket.AF_INET6: 1 << 24}
 
 NEW_LINK, GET_LINK, NEW_ADDRESS, GET_ADDRESS = 16, 18, 20, 22
 NEW_ROUTE, DELETE_ROUTE, GET_ROUTE = 24, 25, 26
-NEW_RULE, GET_RULE, NEW_NEXTHOP, GET_NEXTHOP = 32, 34, 104, 106
-CREATE = 0x400
+NEW_RULE, GET_RULE, NEW_NEXTHOP, DELETE_NEXTHOP, GET_NEXTHOP = 32, 34, 104, 105, 106
+REPLACE, EXCLUSIVE, CREATE = 0x100, 0x200, 0x400
 
 U32 = struct.Struct("=I")
 ROUTE_HEADER = struct.Struct("=8BI")
@@ -48,6 +48,9 @@ class Subscription:
         if not all(datagrams):
             return None
         return [message for datagram in datagrams for message in _messages(datagram)]
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
 
     def has_changed(self) -> bool:
         return bool(list(self._drain(1)))

@@ -23,6 +23,7 @@ _INITIAL_HOP_LIMITS = (FROM_NEIGHBOR, 128, 64)
 _TEST_HOP_LIMIT = 40
 # A flood must not keep the thread from its other links.
 _MAX_READS = 64
+_NOTABLE_US = 100
 
 _SO_TIMESTAMPING, _IPV6_RECVERR, _ICMP6_FILTER = 37, 25, 1
 # SOF_TIMESTAMPING_TX_SCHED and _SOFTWARE. The time comes with a copy of the packet, which tells
@@ -185,15 +186,32 @@ def crossed_one_link(reply: packets.Arrival) -> bool:
     return test_hop_limit == FROM_NEIGHBOR and reply.hop_limit in _INITIAL_HOP_LIMITS
 
 
-class LinkDelayMeter:
-    """Probes each neighbour. `run` needs a thread of its own, on which it calls `on_failure`."""
+def is_slower(high_us: int, reported_us: int) -> bool:
+    """By so much that the controller should hear of it at once."""
+    return high_us > reported_us + max(_NOTABLE_US, reported_us // 10)
 
-    def __init__(self, config: AgentConfig, on_failure: Callable[[], object]) -> None:
+
+def _is_worse(session: _SessionSender, reported_us: int, now: float) -> bool:
+    estimator = session.estimator
+    # A link whose delay changes is probed faster, so the others' figures need no look.
+    if estimator.is_measured and estimator.interval_seconds == INTERVAL_SECONDS:
+        return False
+    figures = estimator.figures(now)
+    return not figures or is_slower(figures.high_us, reported_us)
+
+
+class LinkDelayMeter:
+    """Probes each neighbour. `run` needs a thread of its own.
+
+    On that thread it calls `on_harm`, when a link that `measure` gave has failed or become slower.
+    """
+
+    def __init__(self, config: AgentConfig, on_harm: Callable[[], object]) -> None:
         self._config = config
-        self._on_failure = on_failure
+        self._on_harm = on_harm
         self._wanted: set[Neighbor] = set()
         self._sessions: dict[Neighbor, _SessionSender] = {}
-        self._reported: set[Neighbor] = set()
+        self._reported_us: dict[Neighbor, int] = {}
         self._lock = threading.Lock()
         self._start = time.monotonic()
 
@@ -207,7 +225,7 @@ class LinkDelayMeter:
                 figures = session.estimator.figures(time.monotonic())
                 if figures and session.neighbor_address:
                     measured[neighbor] = Measurement(session.neighbor_address, figures)
-            self._reported = set(measured)
+            self._reported_us = {n: found.figures.high_us for n, found in measured.items()}
             return measured
 
     def silent_neighbors(self) -> set[Neighbor]:
@@ -245,9 +263,9 @@ class LinkDelayMeter:
         session.estimator.review(now)
         session.send()
         session.due = self._next_tick(session.estimator.interval_seconds)
-        if neighbor in self._reported and not session.estimator.is_measured:
-            self._reported.remove(neighbor)
-            self._on_failure()
+        if neighbor in self._reported_us and _is_worse(session, self._reported_us[neighbor], now):
+            del self._reported_us[neighbor]
+            self._on_harm()
 
     def _next_tick(self, interval_seconds: float) -> float:
         """All links keep the same beat, so that the thread wakes once for them all."""

@@ -25,7 +25,12 @@ from .reflector import reply_bytes
 from .tunnel import IPV4_UDP_BYTES, IPV6_UDP_BYTES, Tunnel, open_raw_socket
 
 MAX_WAITING_PROBES = 100
-FEATURES: tuple[str, ...] = (features.RETURN_PATH, features.FULL_SIZE, features.IPV4)
+FEATURES: tuple[str, ...] = (
+    features.RETURN_PATH,
+    features.FULL_SIZE,
+    features.IPV4,
+    features.PROTECTION,
+)
 
 # A dead list holds up all others, so the warm-up is awaited for this much less than the probes.
 _WARM_UP_SAVING_SECONDS = 0.7
@@ -95,7 +100,9 @@ def send_probes(source: str, probe: pb.Probe) -> list[pb.ProbeSample]:
         raw.bind((source, 0))
         time_departures(raw)
         port = replies.getsockname()[1]
-        forms = {kind: _form(source, port, probe, kind) for kind in {pb.PROBE_KIND_SMALL, *kinds}}
+        forms = {
+            kind: probe_form(source, port, probe, kind) for kind in {pb.PROBE_KIND_SMALL, *kinds}
+        }
 
         def send(sequence: int, flow_label: int) -> int:
             is_warm_up = sequence - first >= len(kinds)
@@ -129,7 +136,7 @@ def probe_kinds(probe: pb.Probe) -> list[pb.ProbeKind]:
     return [kind for _, kind in sorted(places)]
 
 
-def _form(source: str, port: int, probe: pb.Probe, kind: pb.ProbeKind) -> tuple[Tunnel, bytes]:
+def probe_form(source: str, port: int, probe: pb.Probe, kind: pb.ProbeKind) -> tuple[Tunnel, bytes]:
     """The tunnel for this kind of probe, and the TLVs that follow each STAMP packet."""
     if kind == pb.PROBE_KIND_IPV4:
         sids, ends = probe.ipv4_sids, (probe.ipv4_source, probe.ipv4_target)

@@ -8,6 +8,7 @@ import socket
 import struct
 import sys
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 from scapy.contrib.stamp import (
@@ -36,6 +37,9 @@ _NTP_RANGE = 1 << 64
 _SO_TIMESTAMPNS = 35
 _IP_RECVTTL = 12
 _TIMESPEC = struct.Struct("@ll")
+PACKET_INFO = struct.Struct("16sI")
+_FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
+_BUFFER_BYTES = 4 << 20
 
 Address = tuple[str, int, int, int]
 
@@ -45,6 +49,8 @@ class Arrival(NamedTuple):
     sender: Address
     time_ns: int
     hop_limit: int
+    interface_index: int = 0
+    """Only on the reflector's socket."""
 
 
 def open_socket(address: str = "::", port: int = 0) -> socket.socket:
@@ -57,6 +63,7 @@ def open_socket(address: str = "::", port: int = 0) -> socket.socket:
             # The reflector takes IPv4 too, whatever the system's default.
             udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
             udp.setsockopt(socket.IPPROTO_IP, _IP_RECVTTL, 1)
+            udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
         udp.bind((address, port))
     except OSError:
         udp.close()
@@ -71,7 +78,17 @@ def receive(udp: socket.socket) -> Arrival:
     time_ns = read_timespec(data[socket.SOL_SOCKET, _SO_TIMESTAMPNS])
     ttl = data.get((socket.IPPROTO_IP, socket.IP_TTL), b"")
     hop_limit = data.get((socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT), ttl)
-    return Arrival(payload, sender, time_ns, int.from_bytes(hop_limit, sys.byteorder))
+    info = data.get((socket.IPPROTO_IPV6, socket.IPV6_PKTINFO))
+    interface_index = PACKET_INFO.unpack(info)[1] if info else 0
+    return Arrival(
+        payload, sender, time_ns, int.from_bytes(hop_limit, sys.byteorder), interface_index
+    )
+
+
+def widen(any_socket: socket.socket, buffer: int) -> None:
+    """Give `SO_SNDBUF` or `SO_RCVBUF` room for a second of probes, if this process may."""
+    with suppress(PermissionError):
+        any_socket.setsockopt(socket.SOL_SOCKET, _FORCED[buffer], _BUFFER_BYTES)
 
 
 def read_timespec(data: bytes) -> int:

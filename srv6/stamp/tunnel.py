@@ -5,6 +5,7 @@ import struct
 from ipaddress import ip_address
 
 from ..kernel.route_messages import routing_header
+from .packets import widen
 
 IPV4_UDP_BYTES, IPV6_UDP_BYTES = 28, 48
 # No router has forwarded a packet that arrives with this hop limit (RFC 5082).
@@ -17,7 +18,10 @@ _IPV6_BYTES, _SID_BYTES = 40, 16
 
 def open_raw_socket() -> socket.socket:
     """It sends whole IPv6 packets as they are given, and never fragments one."""
-    return socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_RAW)
+    raw = socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_RAW)
+    # Packets that wait for a dead neighbour would fill the usual buffer, and stop all others.
+    widen(raw, socket.SO_SNDBUF)
+    return raw
 
 
 class Tunnel:

@@ -89,13 +89,16 @@ def follow_a_link(path):
         tags={"plain": frozenset({"leased"})},
         srlgs={"strict": frozenset({"duct"})},
     )
-    controller = ScriptedController(path)
     with patch("pace6.srv6.agent.Router") as stand_in:
         router = stand_in.return_value
         router.compresses, router.reconcile.return_value = False, pb.RoutesResult()
         router.missing_sids.return_value, router.obstacle.return_value = [], None
         router.end_x_sid.return_value = "fd00:0:1:e100::"
-        threading.Thread(target=Agent(config).run, daemon=True).start()
+        router.protected_route_count = 0
+        agent = Agent(config)
+    # Only now, since the agent forks.
+    controller = ScriptedController(path)
+    threading.Thread(target=agent.run, daemon=True).start()
 
     first = controller.state()
     assert [(k.local_id, k.remote_id, k.cost, k.mtu) for k in first.igp.links] == [

@@ -17,7 +17,7 @@ from pace6.srv6.stamp import packets, tlvs
 from pace6.srv6.stamp.tunnel import Tunnel
 
 SCRIPT = """
-import socket, subprocess, threading
+import socket, subprocess
 from collections import Counter
 from ipaddress import IPv6Network
 from pathlib import Path
@@ -26,7 +26,7 @@ from pace6.srv6.config import AgentConfig
 from pace6.srv6.sids import Locator
 from pace6.srv6.stamp import packets, tlvs
 from pace6.srv6.stamp.list_probes import send_probes
-from pace6.srv6.stamp.reflector import Reflector
+from pace6.srv6.protection.process import ProbeProcess
 
 def ip(command):
     subprocess.run(["ip", *command.split()], check=True)
@@ -40,7 +40,7 @@ for address in (HEAD, TAIL, SID, NEIGHBOR):
     ip(f"address add {address} dev lo nodad")
 ip("address add 192.0.2.2 dev lo")
 config = AgentConfig("B", Locator(IPv6Network("fd00:0:2::/48")), 2, "lo", None, "host:1")
-threading.Thread(target=Reflector(config).run, daemon=True).start()
+process = ProbeProcess(config)
 
 def arrived(**fields):
     probe = pb.Probe(

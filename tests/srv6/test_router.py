@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from pace6.proto.v1.agent_pb2 import Route, SetRoutes
+from pace6.proto.v1.agent_pb2 import ProtectedList, Protection, Route, SetRoutes
 from pace6.srv6.config import AgentConfig
-from pace6.srv6.kernel.route_messages import RouteMessage, read_entry, write_entry
+from pace6.srv6.kernel.route_messages import RouteMessage, ViaNexthop, read_entry, write_entry
 from pace6.srv6.kernel.router import GONE_SECONDS, Router
 from pace6.srv6.sids import Locator
 
@@ -39,15 +39,35 @@ class Table:
     def __init__(self):
         self.held = {}
         self.links = Links()
+        self.objects = {}
         self.steering = SimpleNamespace(unsteered=lambda installed: {})
 
     def routes(self):
         return dict(self.held)
 
+    def nexthops(self):
+        return dict(self.objects)
+
+    def delete_nexthops(self, names):
+        for name in names:
+            assert ViaNexthop(name) not in self.held.values()
+            del self.objects[name]
+
+    def protect(self, plans, found, rerouted):
+        self.plans = plans
+        for plan in plans:
+            for family, name in plan.nexthops:
+                self.objects.setdefault(name, plan.lists[0].encapsulation(family))
+        return {}
+
     def reconcile(self, held, wanted):
         self.held = {}
         wanted = {prefix: entry for prefix, entry in wanted.items() if entry}
         for prefix, entry in wanted.items():
+            if isinstance(entry, ViaNexthop):
+                assert entry.nexthop in self.objects
+                self.held[prefix] = entry
+                continue
             write_entry(message := RouteMessage(), entry, 7)
             message.encode()
             (received := RouteMessage(message.data)).decode()
@@ -56,10 +76,10 @@ class Table:
         return {}
 
 
-def started(kernel, *routes):
-    router = Router(CONFIG, kernel)
+def started(kernel, *routes, protections=()):
+    router = Router(CONFIG, kernel, kernel.protect)
     router.meet({"fd01::2": 3}, 0)
-    router.want(SetRoutes(routes=routes))
+    router.want(SetRoutes(routes=routes, protections=protections))
     return router
 
 
@@ -87,7 +107,7 @@ def test_a_restart_keeps_the_routes_and_each_neighbors_sid():
     routes = [GOOD, Route(prefix="::/0"), Route(prefix="fd00:0:2::1/128", sids=[SID], reduced=True)]
     first = started(kernel := Table(), *routes)
     assert list(first.reconcile().routes) == routes and first.compresses
-    held, second = kernel.routes(), Router(CONFIG, kernel)
+    held, second = kernel.routes(), Router(CONFIG, kernel, kernel.protect)
     assert list(second.reconcile().routes) == routes and kernel.held == held
     assert second.meet({"fd01::1": 4, "fd01::2": 3}, 0)
     second.reconcile()
@@ -123,3 +143,82 @@ def test_a_route_whose_mtu_cannot_be_kept_is_an_error(mtu, cause):
     kernel.prepare_limits = prepare_limits
     result = started(kernel, Route(prefix="fd09::/64", sids=[SID], mtu=mtu), GOOD).reconcile()
     assert list(result.routes) == [GOOD] and cause in result.errors["fd09::/64"]
+
+
+SID4, OTHER = "fd00:0:2:e002::", "fd00:0:3:e000::"
+FIRST = ProtectedList(sids=[SID], ipv4_sids=[SID4])
+STANDBY = ProtectedList(sids=[OTHER, SID], ipv4_sids=[OTHER, SID4])
+PROTECTED = [
+    Route(prefix="10.9.0.0/16", sids=[SID4], protection="voice"),
+    Route(prefix="fd08::/64", sids=[SID], protection="voice"),
+    Route(prefix="fd09::/64", sids=[SID], protection="voice"),
+]
+
+
+def voice(**fields):
+    usual = {"name": "voice", "target": "fd00:0:2::1", "first": FIRST, "standby": STANDBY}
+    return Protection(**usual | fields)
+
+
+def test_protected_routes_share_an_object_that_outlasts_a_restart_and_goes_with_them():
+    router = started(kernel := Table(), *PROTECTED, protections=[voice()])
+    assert list(router.reconcile().routes) == PROTECTED
+    ipv4, ipv6, same = (kernel.held[route.prefix].nexthop for route in PROTECTED)
+    assert ipv4 != ipv6 == same
+
+    kernel.objects[ipv6] = kernel.objects[ipv6]._replace(sids=(OTHER, SID))
+    kernel.objects[ipv4] = kernel.objects[ipv4]._replace(sids=(OTHER, SID4))
+    assert list(router.reconcile().routes) == PROTECTED
+
+    held, router = kernel.routes(), Router(CONFIG, kernel, kernel.protect)
+    assert router.reconcile().routes[1] == Route(prefix="fd08::/64", sids=[OTHER, SID])
+    router.want(SetRoutes(routes=PROTECTED, protections=[voice()]))
+    assert list(router.reconcile().routes) == PROTECTED
+    assert (kernel.held, kernel.plans[0].installed) == (held, (OTHER, SID4))
+
+    router.want(SetRoutes(routes=[plain := Route(prefix="fd08::/64", sids=[SID])]))
+    assert list(router.reconcile().routes) == [plain] and not kernel.objects
+
+
+def test_a_prefix_that_moves_to_another_policy_does_not_take_its_object_along():
+    router = started(kernel := Table(), *PROTECTED[1:], protections=[voice()])
+    router.reconcile()
+    before, moved = kernel.routes(), Route(prefix="fd08::/64", sids=[SID], protection="video")
+    router.want(SetRoutes(routes=[moved, PROTECTED[2]], protections=[voice(name="video"), voice()]))
+    router.reconcile()
+    assert kernel.held["fd08::/64"] != kernel.held["fd09::/64"] == before["fd09::/64"]
+
+
+@pytest.mark.parametrize(
+    ("protections", "cause"),
+    [
+        ([], "is missing"),
+        ([voice(), voice()], "the same name"),
+        ([voice(target="2001:db8::1")], "outside the SR domain"),
+        ([voice(target="")], "refused"),
+        ([voice(interval_us=999)], "not from 1 ms to 1 s"),
+        ([voice(first=STANDBY, standby=FIRST)], "another first list"),
+        ([voice(standby=ProtectedList())], "needs some SIDs"),
+        ([voice(standby=ProtectedList(sids=[SID] * 3))], "past the MSD"),
+        ([voice(standby=ProtectedList(sids=[OTHER, SID]))], "no SIDs for IPv4"),
+        ([voice(standby=ProtectedList(sids=[OTHER], return_sids=["x"]))], "'x'"),
+        ([voice(standby=ProtectedList(sids=[OTHER], return_sids=[SID] * 33))], "at most 32"),
+    ],
+)
+def test_a_route_with_a_bad_protection_is_refused(protections, cause):
+    result = started(kernel := Table(), PROTECTED[0], GOOD, protections=protections).reconcile()
+    assert list(result.routes) == [GOOD] and not kernel.objects
+    assert cause in result.errors["10.9.0.0/16"]
+
+
+def test_a_route_stays_as_it_is_if_its_object_cannot_be_written():
+    def protect(plans, found, rerouted):
+        return {name: "no room" for plan in plans for _, name in plan.nexthops}
+
+    (kernel := Table()).protect = protect
+    router = started(kernel, plain := Route(prefix="fd08::/64", sids=[SID]))
+    router.reconcile()
+    kernel.reconcile = lambda held, wanted: {} if wanted["fd08::/64"] is None else pytest.fail()
+    router.want(SetRoutes(routes=PROTECTED[1:2], protections=[voice()]))
+    result = router.reconcile()
+    assert list(result.routes) == [plain] and "no room" in result.errors["fd08::/64"]
