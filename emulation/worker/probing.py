@@ -17,7 +17,6 @@ from ..lab import addressing
 from .namespaces import inside
 from .processes import Processes
 
-_FLOW_INTERVAL_SECONDS = 0.01
 # All flows together send no faster, so that they leave the routers most of a single CPU.
 _LEAST_SLOT_SECONDS = 0.001
 
@@ -51,11 +50,15 @@ def probe(
 
 
 class Stream:
-    def __init__(self, flows: Sequence[Flow], processes: Processes) -> None:
+    def __init__(
+        self, flows: Sequence[Flow], interval_seconds: float, processes: Processes
+    ) -> None:
         self._processes = processes
         self._control, theirs = socket.socketpair()
         with theirs:
-            self._pid = processes.fork("the probe stream", lambda: _run_stream(flows, theirs))
+            self._pid = processes.fork(
+                "the probe stream", lambda: _run_stream(flows, interval_seconds, theirs)
+            )
         self._answers = self._control.makefile("rb")
         self._read_line()
 
@@ -74,7 +77,7 @@ class Stream:
         return line
 
 
-def _run_stream(flows: Sequence[Flow], control: socket.socket) -> None:
+def _run_stream(flows: Sequence[Flow], interval_seconds: float, control: socket.socket) -> None:
     """Probe the flows in turn until `control` says to stop, and send it their samples."""
     senders: list[tuple[socket.socket, packets.Address]] = []
     receivers: list[socket.socket] = []
@@ -95,7 +98,7 @@ def _run_stream(flows: Sequence[Flow], control: socket.socket) -> None:
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
     with closing(one_way_prober(send, receivers)) as prober:
         control.sendall(b"\n")
-        slot_seconds = max(_FLOW_INTERVAL_SECONDS / len(flows), _LEAST_SLOT_SECONDS)
+        slot_seconds = max(interval_seconds / len(flows), _LEAST_SLOT_SECONDS)
         prober.run(itertools.count(1), slot_seconds, catch_up=True, stop=control)
         samples = prober.collect(timeout_seconds=json.loads(control.recv(64)))
     by_flow = [samples[flow :: len(flows)] for flow in range(len(flows))]

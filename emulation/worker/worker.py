@@ -129,9 +129,13 @@ class Worker:
     ) -> list[int | None]:
         return probe(source, head_end, target, address, count, timeout_seconds)
 
-    def start_stream(self, flows: Sequence[tuple[str, str, str]]) -> None:
+    def start_stream(
+        self, flows: Sequence[tuple[str, str, str]], interval_seconds: float = 0.01
+    ) -> None:
         """Each flow is the sending node, the receiving node, and its address."""
-        self._stream = Stream([Flow(*fields) for fields in flows], self._processes)
+        self._stream = Stream(
+            [Flow(*fields) for fields in flows], interval_seconds, self._processes
+        )
 
     def finish_stream(self, timeout_seconds: float) -> list[Samples]:
         return self._stream.finish(timeout_seconds)

@@ -18,7 +18,6 @@ from pace6.controller.client import Client, ControllerError, Policy
 from pace6.emulation.experiment.schema import read_experiment
 from pace6.emulation.experiment.trace import Trace
 from pace6.emulation.host.machine import Backend
-from pace6.emulation.lab import addressing
 from pace6.emulation.lab.conditions import Conditions
 from pace6.emulation.lab.lab import Lab
 from pace6.emulation.lab.verification import probe
@@ -302,18 +301,6 @@ def test_a_compressed_reduced_list_passes_with_no_routing_header(
     }
 
 
-RELEASED_AGENT = """
-from ipaddress import IPv6Network
-from pathlib import Path
-from pace6.srv6.agent import Agent
-from pace6.srv6.config import AgentConfig
-from pace6.srv6.sids import Locator
-name, locator, ospf = sys.argv[1], Locator(IPv6Network(sys.argv[2])), Path(sys.argv[3])
-controller = Path("/run/controller.sock")
-Agent(AgentConfig(name, locator, 10, "sids", ospf, controller, shared_clock=True)).run()
-"""
-
-
 def test_released_agents_work_beside_todays_and_an_upgrade_loses_no_packet(network, release):
     """The head-end and the waypoint run the release. The endpoint does not."""
     worker, programs = network.lab.worker, []
@@ -324,10 +311,8 @@ def test_released_agents_work_beside_todays_and_an_upgrade_loses_no_packet(netwo
     try:
         for name, router in (("A", A), ("C", C)):
             worker.stop_agent(router)
-            facts = name, str(addressing.locator(router)), f"/run/frr/r{router}/ospf6d.vty"
-            command = [*release.python(RELEASED_AGENT), *facts]
             network.until(lambda n=name: n not in attached(network.client))
-            programs.append(worker.start_program(f"r{router}", command, None, "/"))
+            programs.append(release.start_agent(network.lab, name))
         network.until(lambda: links_of_attached() == [3, 2, 3, 4])
         network.assert_met_at(4)
         network.change(A_C, delays_us=(6000, 6000))

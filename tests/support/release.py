@@ -38,6 +38,17 @@ import pace6
 assert pace6.__file__ == {marker!r}, f"{{pace6}} is not the release"
 """
 
+_AGENT = """
+from ipaddress import IPv6Network
+from pathlib import Path
+from pace6.srv6.agent import Agent
+from pace6.srv6.config import AgentConfig
+from pace6.srv6.sids import Locator
+name, locator, ospf = sys.argv[1], Locator(IPv6Network(sys.argv[2])), Path(sys.argv[3])
+controller = Path("/run/controller.sock")
+Agent(AgentConfig(name, locator, 10, "sids", ospf, controller, shared_clock=True)).run()
+"""
+
 
 class Release:
     """Unpacks the release into `folder`, as the package `pace6`.
@@ -66,6 +77,14 @@ class Release:
     def python(self, code):
         """The command line that runs `code`. Arguments may follow it."""
         return [sys.executable, "-P", "-c", self._preamble + code]
+
+    def start_agent(self, lab, name):
+        """On a lab's router whose own agent is stopped. Gives the number of the program."""
+        from pace6.emulation.lab.addressing import locator
+
+        router = lab.topology.index(name)
+        facts = name, str(locator(router)), f"/run/frr/r{router}/ospf6d.vty"
+        return lab.worker.start_program(lab.node(name), [*self.python(_AGENT), *facts], None, "/")
 
     def run(self, *arguments, code=None, **options):
         """The released `pace6` command, or else `code`, to its end."""
