@@ -1,8 +1,9 @@
 """A policy's candidate path (RFC 9256): its segment list and SIDs, in one link state. No I/O."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 from pace6.policy import LEAST_MTU, Policy
 from pace6.units import MAX_MSD
@@ -11,15 +12,24 @@ from ..srv6.sids import SIDS_PER_CONTAINER, AdjacencySid, encode_sids
 from .forwarding_check import ForwardingCheck
 from .lsdb import DRAINED_COST, UNKNOWN_DELAY_US, LinkState
 from .paths import Path, PathEngine, Segment, Solution
-from .paths.engine import Exclusions, solve_excluding, weigh_node_segments
-
-# Engines that avoid some links. Each has its own SR graph of the areas that those links are in.
-_KEPT_ENGINES = 8
+from .paths.engine import Exclusions, paths_between, solve_excluding, weigh_node_segments
 
 SegmentKey = tuple[str, str, str | None]
 """A segment's two routers, and an adjacency's End.X SID, which outlasts its link's position."""
 Weights = tuple[int, int]
 """A delay and a cost."""
+
+
+class Protection(NamedTuple):
+    """What the head-end switches to when the first list fails."""
+
+    standby: "CandidatePath | None" = None
+    shared: str = ""
+    """What both lists cross, in words."""
+    shared_weight: tuple[int, int] = (0, 0)
+    """How many links that is, and how many routers and SRLGs."""
+    caveat: str = ""
+    """Why one failure might silence the probes of both lists."""
 
 
 class CandidatePath(NamedTuple):
@@ -38,6 +48,41 @@ class CandidatePath(NamedTuple):
     is_lossy: bool = False
     """One of its links loses more than the policy accepts."""
     crosses_drain: bool = False
+    trespass: str = ""
+    """Of a pinned list: what it crosses though the policy must avoid it."""
+    protection: Protection | None = None
+    """Of the first list of a policy whose agents can protect it."""
+    return_sids: tuple[str, ...] = ()
+    """Of a protected policy's lists: the way of the replies to their liveness probes."""
+    return_delay_us: int = 0
+
+    @property
+    def standby(self) -> "CandidatePath | None":
+        return self.protection.standby if self.protection else None
+
+    @property
+    def lists(self) -> "tuple[CandidatePath, ...]":
+        """Itself, and its standby."""
+        return (self, standby) if (standby := self.standby) else (self,)
+
+    @property
+    def alone(self) -> Self:
+        return self._replace(protection=None) if self.protection else self
+
+    def with_standby(self, standby: "CandidatePath | None") -> Self:
+        protection = self.protection if self.protection and standby else Protection()
+        return self._replace(protection=protection._replace(standby=standby))
+
+    @property
+    def weakness(self) -> tuple[int, ...]:
+        """Of its protection. Shared links count first, as they fail most often."""
+        if not (self.protection and (standby := self.protection.standby)):
+            return (1,) if self.protection else ()
+        return 0, *self.protection.shared_weight, standby.flaws
+
+    @property
+    def has_weak_protection(self) -> bool:
+        return any(self.weakness)
 
     @property
     def flaws(self) -> int:
@@ -54,6 +99,8 @@ class CandidatePath(NamedTuple):
         """What has become of a list that is no longer within its bounds."""
         if self.is_cut or self.delay_us is None:
             return "was cut" if self.is_cut else "crosses a link of unknown delay"
+        if self.trespass:
+            return f"crosses {self.trespass}"
         return "crosses a drained router" if self.crosses_drain else "broke a bound"
 
     @property
@@ -68,7 +115,7 @@ class CandidatePath(NamedTuple):
 
     def is_within_bounds(self, policy: Policy) -> bool:
         is_cheap_enough = policy.max_cost is None or self.path.cost <= policy.max_cost
-        is_open = not (self.is_cut or self.crosses_drain)
+        is_open = not (self.is_cut or self.crosses_drain or self.trespass)
         return is_open and is_cheap_enough and self.path.delay_us <= _bound_us(policy)
 
     def is_reduced(self, policy: Policy) -> bool:
@@ -81,6 +128,10 @@ class CandidatePath(NamedTuple):
             return self.size
         return self.path.cost if policy.minimize == "cost" else self.path.delay_us
 
+    def merit(self, policy: Policy) -> tuple[int, tuple[int, ...], list[int]]:
+        """The lower the better. Of a pair, the first list's rank counts before the standby's."""
+        return self.flaws, self.weakness, [own.rank(policy) for own in self.lists]
+
 
 class Route(NamedTuple):
     """What a head-end does with a prefix."""
@@ -90,6 +141,26 @@ class Route(NamedTuple):
     reduced: bool = False
     mtu: int = 0
     """Senders of larger packets get Packet Too Big. 0 for no such limit."""
+    protection: str = ""
+    """The name of the policy, if the head-end may move it to a standby."""
+
+
+class ProtectedList(NamedTuple):
+    """`ProtectedList` in agent.proto explains the fields."""
+
+    sids: tuple[str, ...]
+    ipv4_sids: tuple[str, ...]
+    reduced: bool
+    return_sids: tuple[str, ...]
+    return_delay_us: int
+
+
+def protected_lists(policy: Policy, candidate: CandidatePath | None) -> tuple[ProtectedList, ...]:
+    """The first list, and the standby if there is one. None for a policy without protection."""
+    return tuple(
+        ProtectedList(c.sids, c.ipv4_sids, c.is_reduced(policy), c.return_sids, c.return_delay_us)
+        for c in (candidate.lists if candidate and candidate.protection else ())
+    )
 
 
 def routes_of(policy: Policy, candidate: CandidatePath | None) -> Iterator[tuple[str, Route]]:
@@ -98,7 +169,8 @@ def routes_of(policy: Policy, candidate: CandidatePath | None) -> Iterator[tuple
             sids = candidate.sids if ":" in prefix else candidate.ipv4_sids
             # IPv6 senders go no lower.
             mtu = candidate.mtu and max(candidate.mtu, LEAST_MTU)
-            yield prefix, Route(sids, candidate.is_reduced(policy), mtu)
+            protection = policy.name if candidate.protection else ""
+            yield prefix, Route(sids, candidate.is_reduced(policy), mtu, protection)
         elif policy.fallback == "drop":
             yield prefix, Route(())
 
@@ -124,17 +196,16 @@ class PathSelector:
         )
         self._exclusions = _without_sids(link_state)
         self._distrusted = frozenset[tuple[str, str]]()
-        self._engines: dict[frozenset[int], PathEngine] = {}
         self._links: dict[SegmentKey, frozenset[int]] = {}
+        if earlier and link_state.routes_like(earlier.link_state):
+            self._links = {key: links for key, links in earlier._links.items() if not key[2]}
 
     def knows(self, policy: Policy) -> bool:
         ends = map(self.link_state.routers.get, (policy.head_end, policy.endpoint))
         return all(record and record.sids for record in ends)
 
-    def choose(
-        self, policies: Sequence[Policy], avoided: frozenset[int] = frozenset()
-    ) -> list[CandidatePath | None]:
-        """For policies of one head-end. `avoided` are positions of links.
+    def choose(self, policies: Sequence[Policy]) -> list[CandidatePath | None]:
+        """For policies of one head-end, over all links.
 
         One search serves them all, unless the forwarding tables contradict a list that it finds.
         """
@@ -142,20 +213,33 @@ class PathSelector:
             return [None] * len(policies)
         limits = max(map(self.most_sids, known)), max(map(_bound_us, known))
         while True:
-            solution = self._solve(self._engine_avoiding(avoided), known[0].head_end, *limits)
+            solution = self._solve(known[0].head_end, *limits)
             found = [self._best(solution, p) if self.knows(p) else None for p in policies]
             # All are asked about, so that the next search leaves out all that they find.
             if not any(list(map(self.departure, filter(None, found)))):
                 return found
 
-    def whole_front(self, policy: Policy) -> tuple[list[CandidatePath], int]:
+    def choose_avoiding(self, policy: Policy, avoided: frozenset[int]) -> CandidatePath | None:
+        """`avoided` are positions of links."""
+        while self.knows(policy):
+            search = partial(self._search, policy, avoided, **self._question(policy))
+            best = self._first_that_fits(
+                policy, next(iter(search()), None), partial(search, front=True)
+            )
+            if not (best and self.departure(best)):
+                return best
+        return None
+
+    def whole_front(
+        self, policy: Policy, avoided: frozenset[int] = frozenset()
+    ) -> tuple[list[CandidatePath], int]:
         """With none of the policy's bounds, the best first, and the solution's error bound."""
         if not self.knows(policy):
             return [], 0
+        question = {"max_cost": self._most_cost(policy, None), "minimize": policy.minimize}
         while True:
-            solution = self._solve(self.engine, policy.head_end, MAX_MSD, UNKNOWN_DELAY_US - 1)
-            most_cost = self._most_cost(policy, None)
-            front = solution.front(policy.endpoint, max_cost=most_cost, minimize=policy.minimize)
+            solution = self._solve(policy.head_end, MAX_MSD, UNKNOWN_DELAY_US - 1, avoided)
+            front = solution.front(policy.endpoint, **question)
             found = list(filter(None, (self._encode(policy, path) for path in front)))
             if not any(list(map(self.departure, found))):
                 return found, solution.error_us(policy.endpoint)
@@ -173,7 +257,10 @@ class PathSelector:
 
     def links_of(self, candidate: CandidatePath) -> frozenset[int]:
         """The position of every link that its packets may take."""
-        return frozenset().union(*map(self._links_of_segment, candidate.keys))
+        return self.links_of_segments(candidate.keys)
+
+    def links_of_segments(self, keys: Iterable[SegmentKey]) -> frozenset[int]:
+        return frozenset().union(*map(self._links_of_segment, keys))
 
     def up_to_each_waypoint(
         self, policy: Policy, candidate: CandidatePath
@@ -200,9 +287,15 @@ class PathSelector:
         return candidate.size <= self.most_sids(policy) and len(candidate.sids) <= self.msd(policy)
 
     def reweigh(self, candidates: Mapping[str, CandidatePath]) -> dict[str, CandidatePath]:
-        """Those whose weights differ in this link state. One that no longer arrives is cut."""
+        """Those whose weights, or whose standbys' weights, differ in this link state.
+
+        A list that no longer arrives is cut.
+        """
         routers = self.link_state.routers
-        keys = set[SegmentKey]().union(*(candidate.keys for candidate in candidates.values()))
+        standbys = {name: s for name, c in candidates.items() if c.protection and (s := c.standby)}
+        keys = set[SegmentKey]().union(
+            *(c.keys for c in (*candidates.values(), *standbys.values()))
+        )
         nodes = [key for key in keys if not key[2] and key[0] in routers and key[1] in routers]
         found = weigh_node_segments(self.engine, [k[0] for k in nodes], [k[1] for k in nodes])
         weights = dict(zip(nodes, found, strict=True))
@@ -210,11 +303,17 @@ class PathSelector:
             if sid and (far_end := self.link_state.follow(source, sid)) and far_end[0] == target:
                 position = self.link_state.position(far_end[1].ids)
                 weights[source, target, sid] = self.link_state.weights(position, source)
-        return {
-            name: self._with_weights(candidate, now)
-            for name, candidate in candidates.items()
-            if (now := tuple(map(weights.get, candidate.keys))) != candidate.weights
-        }
+        changed, changed_standbys = (
+            {
+                name: self._with_weights(candidate, now)
+                for name, candidate in lists.items()
+                if (now := tuple(map(weights.get, candidate.keys))) != candidate.weights
+            }
+            for lists in (candidates, standbys)
+        )
+        for name, standby in changed_standbys.items():
+            changed[name] = changed.get(name, candidates[name]).with_standby(standby)
+        return changed
 
     def has_same_sids(self, policy: Policy, candidate: CandidatePath) -> bool:
         """Whether its SIDs still mean its segments, which a router's new locator would end."""
@@ -225,27 +324,24 @@ class PathSelector:
         ends = (self.link_state.follow(source, sid or "") for source, _, sid in candidate.keys)
         return [far_end[1].sid if far_end else None for far_end in ends]
 
-    def _solve(self, engine: PathEngine, source: str, sids: int, delay_us: int) -> Solution:
+    def _solve(
+        self, source: str, sids: int, delay_us: int, avoided: frozenset[int] = frozenset()
+    ) -> Solution:
+        limits = {"max_segments": sids, "max_delay_us": delay_us}
+        return solve_excluding(self.engine, self._excluded(), source, avoided=avoided, **limits)
+
+    def _search(self, policy: Policy, avoided: frozenset[int], **question: Any) -> list[Path]:
+        ends, excluded = (policy.head_end, policy.endpoint), self._excluded()
+        return paths_between(self.engine, *ends, avoided=avoided, exclusions=excluded, **question)
+
+    def _excluded(self) -> Exclusions:
         # One object for as long as nothing new is found, since the engine prepares each once.
         if (distrusted := self.forwarding.distrusted) is not self._distrusted:
             routers = self.link_state.routers
             pairs = frozenset(p for p in distrusted if p[0] in routers and p[1] in routers)
             self._exclusions = self._exclusions._replace(node_segments=pairs)
             self._distrusted = distrusted
-        exclusions = self._exclusions
-        return solve_excluding(engine, exclusions, source, max_segments=sids, max_delay_us=delay_us)
-
-    def _engine_avoiding(self, avoided: frozenset[int]) -> PathEngine:
-        if not avoided:
-            return self.engine
-        if not (engine := self._engines.get(avoided)):
-            state, links = self.link_state, list(self.link_state.topology.links)
-            for position in avoided:
-                links[position] = links[position]._replace(delays_us=(UNKNOWN_DELAY_US,) * 2)
-            topology = replace(state.topology, links=tuple(links))
-            engine = PathEngine(topology, locator_areas=state.locator_areas, reuse=self.engine)
-            self._engines = {**dict(list(self._engines.items())[-_KEPT_ENGINES:]), avoided: engine}
-        return engine
+        return self._exclusions
 
     def _links_of_segment(self, key: SegmentKey) -> frozenset[int]:
         if key not in self._links:
@@ -316,20 +412,30 @@ class PathSelector:
             tuple((segment.delay_us, segment.cost) for segment in path.segments),
         )
 
-    def _best(self, solution: Solution, policy: Policy) -> CandidatePath | None:
-        question = {
+    def _question(self, policy: Policy) -> dict[str, Any]:
+        return {
             "max_delay_us": _bound_us(policy),
             "max_cost": self._most_cost(policy, policy.max_cost),
             "max_segments": self.most_sids(policy),
             "minimize": policy.minimize,
         }
-        if not (path := solution.best(policy.endpoint, **question)):
+
+    def _best(self, solution: Solution, policy: Policy) -> CandidatePath | None:
+        question = self._question(policy)
+        front = partial(solution.front, policy.endpoint, **question)
+        return self._first_that_fits(policy, solution.best(policy.endpoint, **question), front)
+
+    def _first_that_fits(
+        self, policy: Policy, path: Path | None, front: Callable[[], list[Path]]
+    ) -> CandidatePath | None:
+        """`path` is the first of `front()`."""
+        if not path:
             return None
         if (best := self._encode(policy, path)) and self.fits(policy, best):
             return best
         # How far a list shrinks under compression depends on its routers.
-        front = (self._encode(policy, path) for path in solution.front(policy.endpoint, **question))
-        return next((other for other in front if other and self.fits(policy, other)), None)
+        others = (self._encode(policy, path) for path in front())
+        return next((other for other in others if other and self.fits(policy, other)), None)
 
 
 def _bound_us(policy: Policy) -> int:

@@ -11,13 +11,26 @@ from pace6.units import MAX_DELAY_US, parse_name
 
 from ...proto.v1 import agent_pb2 as pb
 from ...srv6.sids import MAX_ADJACENCIES, AdjacencySid, RouterSids
+from ...srv6.stamp import features
 from ..forwarding_check import KernelTable, NextHops, prefix_of
 from ..igp_graph import DatabaseRouter, IgpLinkEnds
+from ..liveness import Liveness, ProtectionState, Switch
 from ..lsdb import Adjacency, LinkIds, RouterRecord
 
 _MAX_INTERFACE_NAME = 15
 _MAX_TEXT = 500
 _MAX_TABLE_ROUTES = 1_000_000
+_KEPT_SWITCHES = 16
+_LIVENESS: dict[int, Liveness] = {
+    pb.LIVENESS_UP: "up",
+    pb.LIVENESS_DOWN: "down",
+    pb.LIVENESS_LATE: "late",
+}
+_SWITCH_CAUSES = {
+    pb.SWITCH_CAUSE_DOWN: "down",
+    pb.SWITCH_CAUSE_LATE: "late",
+    pb.SWITCH_CAUSE_RESTORED: "restored",
+}
 
 
 class RouterClock(NamedTuple):
@@ -73,6 +86,8 @@ def read_report(state: pb.RouterState) -> Report:
         _locator(state.locator, state.address, state.end_sid),
         _text(state.igp.router_id),
         state.igp.drained,
+        can_switch=features.PROTECTION in state.features,
+        can_reverse=features.RETURN_PATH in state.features,
     )
     error_us = state.clock.error_us if state.clock.HasField("error_us") else None
     problems = (SetUpProblem(*map(_text, (p.kind, p.detail, p.cure))) for p in state.problems)
@@ -127,6 +142,30 @@ def read_table(message: pb.ForwardingTable, before: KernelTable | None) -> Kerne
     return table
 
 
+def read_protections(report: pb.ProtectionReport) -> dict[str, ProtectionState]:
+    """By policy."""
+
+    def switch(given: pb.ListSwitch) -> Switch:
+        _check_addresses(*given.sids)
+        cause = _SWITCH_CAUSES.get(given.cause, "failing")
+        return Switch(given.time_ns, given.to_standby, cause, tuple(given.sids))
+
+    return {
+        state.name: ProtectionState(
+            tuple(state.first.sids),
+            tuple(state.standby.sids),
+            _LIVENESS.get(state.first.liveness, "unknown"),
+            _LIVENESS.get(state.standby.liveness, "unknown"),
+            state.standby_is_active,
+            state.is_within_budget,
+            state.interval_us,
+            state.switch_count,
+            tuple(map(switch, state.switches[-_KEPT_SWITCHES:])),
+        )
+        for state in report.protections
+    }
+
+
 def _read_links(
     state: pb.RouterState,
 ) -> tuple[tuple[Adjacency, ...], dict[LinkIds, LinkMeasurement], dict[LinkIds, IgpLinkEnds]]:
@@ -168,9 +207,16 @@ def _read_igp_link(link: pb.IgpLink) -> Adjacency:
     delay_us = link.configured_delay_us if link.HasField("configured_delay_us") else None
     _check_link(link.interface, link.cost, delay_us or 0)
     ids, gateways = (_text(link.local_id), _text(link.remote_id)), tuple(link.gateways)
-    return Adjacency(
+    adjacency = Adjacency(
         link.interface, ids, link.cost, link.area, delay_us, mtu=link.mtu, gateways=gateways
     )
+    if link.tags or link.srlgs:
+        return adjacency._replace(tags=_names(link.tags), srlgs=_names(link.srlgs))
+    return adjacency
+
+
+def _names(given: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(set(map(parse_name, given))))
 
 
 def _in_order(adjacencies: Iterable[Adjacency]) -> tuple[Adjacency, ...]:
