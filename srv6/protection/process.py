@@ -43,7 +43,8 @@ class ProbeProcess:
         self._orders, orders = Pipe()
         self._states, states = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with closing(Reflector(config)) as reflector, orders, states:
-            if not os.fork():
+            self.pid = os.fork()
+            if not self.pid:
                 self._orders.close()
                 self._states.close()
                 _live(config, reflector, orders, states)

@@ -70,7 +70,9 @@ class Network(Untidy):
 
         def links_sound():
             links = [link for router in self.client.routers() for link in router.links]
-            sound = [k for k in links if k.delay_us < 3500 or k.delay_us > 9500 if not k.loss]
+            sound = [
+                k for k in links if k.delay_us < 3500 or k.delay_us > 9500 if not k.loss_percent
+            ]
             return len([link for link in sound if link.delay_us]) != 12 and links
 
         def on_their_first_lists():
