@@ -86,9 +86,8 @@ def start_routers() -> tuple[ProbeProcess, ProbeProcess]:
     unshare(_NEW_NETWORK)
     with Path("/proc/self/ns/net").open() as first:
         unshare(_NEW_NETWORK)
-        ip(
-            f"link add name wire type veth peer name wire netns /proc/{os.getpid()}/fd/{first.fileno()}"
-        )
+        namespace = f"/proc/{os.getpid()}/fd/{first.fileno()}"
+        ip(f"link add name wire type veth peer name wire netns {namespace}")
         endpoint = start_router(ENDPOINT, HEAD_END)
         if _LIBC.setns(first.fileno(), _NEW_NETWORK):
             sys.exit(f"cannot enter a network namespace: {os.strerror(ctypes.get_errno())}")

@@ -40,16 +40,16 @@ class _Sender:
         self.interval = self.phase = self.due = 0.0
         self.groups: list[ProtectionGroup] = []
         self.limits_ns: list[float] = []
-        self._outcomes: list[int] = []
+        self.outcomes: list[int] = []
 
     def has_news(self, now: float) -> bool:
         """Whether the latest probes look different to any of the policies, which may be many."""
-        before, limits_ns = self._outcomes, self.limits_ns
-        self._outcomes = [
+        before, limits_ns = self.outcomes, self.limits_ns
+        self.outcomes = [
             -1 if probe.delay_ns == LOST else bisect_left(limits_ns, probe.delay_ns)
             for probe in self.session.latest(now)
         ]
-        return self._outcomes != before
+        return self.outcomes != before
 
     def next_beat(self, now: float) -> float:
         """Lists keep the same beat, so that the process wakes once for them all."""
@@ -135,6 +135,11 @@ class LivenessProber:
             senders.append((place, sender))
             if sender.has_news(now):
                 groups |= dict.fromkeys(sender.groups, now)
+        if now >= self._next_review:
+            # Between two beats a policy may see an overdue probe that is answered by the next.
+            for group in (group for group, due in self._reviews.items() if due <= now):
+                for given in group.plan.lists:
+                    self._senders[given.path].outcomes = []
         if groups or now >= self._next_review:
             self._reviews |= groups
             self._review(now)

@@ -35,7 +35,7 @@ def test_a_route_reads_back_as_it_takes_an_object_and_leaves_it(ip, family, pref
     kernel.close()
 
 
-# The object with an ordinary ID comes second, so once zebra has undone that, it has seen both.
+# The object with an ordinary ID comes second, so a zebra that has undone that has seen both.
 BESIDE_ZEBRA = """
 mount -n -t tmpfs test /run; mkdir -m 777 /run/frr; touch /run/frr/zebra.conf
 zebra -f /run/frr/zebra.conf -P 0 >/dev/null 2>&1 &
