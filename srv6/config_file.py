@@ -66,19 +66,19 @@ def _check_address(text: str) -> str:
 _Interface = Annotated[str, parsed(_parse_interface)]
 
 
-class _GroupKeys(Schema):
+class _LinkGroupKeys(Schema):
     tags: list[Name] = Field([], max_length=_MAX_GROUPS)
     srlgs: list[Name] = Field([], max_length=_MAX_GROUPS)
 
 
-class _ConfiguredLinkKeys(_GroupKeys):
+class _ConfiguredLinkKeys(_LinkGroupKeys):
     interface: _Interface
     neighbor: Annotated[str, parsed(_parse_neighbor)]
     cost: Annotated[int, whole(1, MAX_COST)]
     area: Annotated[int, parsed(parse_area)] = 0
 
 
-class _InterfaceSettings(_GroupKeys):
+class _InterfaceSettings(_LinkGroupKeys):
     delay: Annotated[int | None, parsed(parse_delay)] = None
     reflector: Annotated[str | None, parsed(_parse_reflector)] = None
 
