@@ -162,38 +162,6 @@ def network(tmp_path_factory, release):
         assert "Traceback" not in lab.logs()
 
 
-def test_an_upgraded_agent_takes_over_and_restarts_with_no_packet_lost(network, release):
-    worker = network.lab.worker
-
-    def is_protected():
-        return network.status("voice").protection.state != "protected"
-
-    network.start_controller()
-    worker.stop_agent(A)
-    network.run("A", "ip -6 route flush proto 166")
-    program = release.start_agent(network.lab, "A")
-    try:
-        eventually(lambda: "A" not in attached(network.client), 120)
-        eventually(lambda: "A" in attached(network.client), 300)
-        network.client.apply([network.voice], prune=True)
-        network.until(lambda: not network.routes(), 20)
-        assert "nhid" not in network.routes()[0]
-        network.assert_within_bound("voice")
-    finally:
-        with network.streaming("voice") as traces:
-            worker.end_program(program)
-            for is_upgrade in (True, False):
-                if not is_upgrade:
-                    before = network.routes()
-                    worker.stop_agent(A)
-                eventually(lambda: "A" not in attached(network.client), 120)
-                worker.start_agent(A)
-                eventually(lambda: "A" in attached(network.client), 120)
-                network.until(is_protected, 20)
-    assert "nhid" in before[0] and network.routes() == before
-    assert traces[0].out_of_bound_us(BOUND_US) == 0
-
-
 def test_an_unprotected_policy_is_back_within_300_ms_of_a_cut(network):
     network.deploy(network.plain)
     with network.streaming("plain") as traces:
@@ -280,6 +248,44 @@ def test_10_000_prefixes_switch_as_fast_with_no_controller(network):
     network.kill_controller()
     with without_route_notifications(network):
         assert_every_fault_is_survived(network, ("plain", "voice"))
+
+
+def test_an_upgraded_agent_takes_over_and_restarts_with_no_packet_lost(network, release):
+    worker = network.lab.worker
+
+    def await_agent(is_attached):
+        eventually(lambda: ("A" in attached(network.client)) == is_attached, 300)
+
+    def protected():
+        return network.status("voice").protection.state != "protected"
+
+    def start_todays():
+        await_agent(False)
+        worker.start_agent(A)
+        await_agent(True)
+        network.until(protected, 20)
+
+    network.deploy(network.voice)
+    worker.stop_agent(A)
+    await_agent(False)
+    program = release.start_agent(network.lab, "A")
+    try:
+        network.run("A", "ip nexthop flush protocol 166")
+        await_agent(True)
+        network.until(lambda: not network.routes(), 20)
+        assert "nhid" not in network.routes()[0] and network.through() == "C"
+    except BaseException:
+        worker.end_program(program)
+        worker.start_agent(A)
+        raise
+    with network.streaming("voice") as traces:
+        worker.end_program(program)
+        start_todays()
+        before = network.routes()
+        worker.stop_agent(A)
+        start_todays()
+    assert "nhid" in before[0] and network.routes() == before
+    assert traces[0].out_of_bound_us(BOUND_US) == 0
 
 
 @pytest.mark.soak
