@@ -25,6 +25,7 @@ pytestmark = pytest.mark.lab
 
 A, B, D, C, E = range(5)
 BOUND_US = 8000
+QUIET_SECONDS = 600
 ONE_WAY_US = {"C": 4000, "E": 6000}
 SETTINGS = "{database: db, socket: c.sock, hold_time: 1s, stale_after: 120s, probe_interval: 0s}"
 FAULTS = {
@@ -342,11 +343,11 @@ def test_nothing_switches_in_ten_quiet_minutes_with_a_tcp_transfer(network):
     command = [sys.executable, "-Pc", TRANSFER, f"h{A}", f"h{D}", network.lab.address("voice")]
     program = worker.start_program(f"h{A}", command, None, "/")
     for _ in range(10):
-        network.lab.wait(60 * SECOND)
+        network.lab.wait(QUIET_SECONDS * SECOND // 10)
         protection = network.status("voice").protection
         assert (protection.switch_count, protection.state) == (0, "protected")
         assert network.through() == "C"
     eventually(has_ended, 120)
     worker.end_program(program)
     print(f"no switch, and {int(b''.join(output)) / 1e6:.0f} MB arrived")
-    assert int(b"".join(output)) > 100e6
+    assert int(b"".join(output)) > QUIET_SECONDS * 200_000
