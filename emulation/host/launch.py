@@ -1,5 +1,6 @@
 """Start the lab's process, on this kernel or in a guest, joined to us by one byte stream."""
 
+import importlib
 import os
 import shlex
 import site
@@ -51,6 +52,8 @@ def _lab_command(frr: FrrVersion | None) -> list[str]:
     When it ends the kernel kills all that it started, and their interfaces go with them.
     """
     environment = {"PATH": search_path(), "LC_ALL": "C.UTF-8", "HOME": "/run"}
+    if cache := _scapy_cache():
+        environment["XDG_CACHE_HOME"] = str(cache.parent)
     if site.ENABLE_USER_SITE:
         environment["PYTHONUSERBASE"] = site.getuserbase()
     if python_path := os.environ.get("PYTHONPATH"):
@@ -62,6 +65,12 @@ def _lab_command(frr: FrrVersion | None) -> list[str]:
         *("unshare", "--pid", "--fork", "--kill-child", "--mount-proc", "--net", "--ipc"),
         *(sys.executable, "-P", "-m", "pace6.emulation.worker"),
     ]
+
+
+def _scapy_cache() -> Path | None:
+    """Filled here, since a guest takes ten seconds to parse Scapy's list of MAC vendors."""
+    importlib.import_module("scapy.data")
+    return importlib.import_module("scapy.main").SCAPY_CACHE_FOLDER
 
 
 def _qemu_command(

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ..lab.rpc import Call, Relay, serve
 from .processes import Processes
-from .worker import CONTROLLER_SOCKET, Worker
 
 # The machine's own FRR uses the same directories.
 _PRIVATE_DIRECTORIES = ("/run", "/var/tmp/frr", "/var/lib/frr")
@@ -23,8 +22,13 @@ def main() -> None:
         subprocess.run(
             ["mount", "-n", "-t", "tmpfs", "-o", "mode=755", "lab", directory], check=True
         )
+    # Imports leave little garbage, and in a guest the search for it takes seconds.
+    gc.disable()
+    from .worker import CONTROLLER_SOCKET, Worker
+
     # Otherwise each agent's first collection would copy all the pages that it shares with us.
     gc.freeze()
+    gc.enable()
     processes = Processes()
     worker = Worker(processes)
 
@@ -32,16 +36,16 @@ def main() -> None:
         processes.check()
         return call.on(worker)
 
-    serve(_start_relay(processes), answer)
+    serve(_start_relay(processes, CONTROLLER_SOCKET), answer)
     # The kernel ends the other processes, so there is nothing to tidy.
     os._exit(0)
 
 
-def _start_relay(processes: Processes) -> socket.socket:
+def _start_relay(processes: Processes, controller: Path) -> socket.socket:
     ours, relays = socket.socketpair()
     with relays, socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(str(CONTROLLER_SOCKET))
-        CONTROLLER_SOCKET.chmod(0o600)
+        listener.bind(str(controller))
+        controller.chmod(0o600)
         listener.listen(socket.SOMAXCONN)
 
         def relay() -> None:

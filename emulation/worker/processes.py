@@ -179,15 +179,31 @@ _INSTRUCTIONS = {
 }
 # With so many for each turn of Python's loop, the clock runs at about the host's speed.
 _NO_OPERATIONS = 16_384
+# The routers' own work is slow enough that the clock still keeps near the host's on average.
+_SPEED_UP = 5
 
 
-def spin() -> None:
-    """The clock counts instructions, and QEMU gets through those that do nothing the fastest."""
-    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    no_operation, back = _INSTRUCTIONS[os.uname().machine]
-    code = no_operation * _NO_OPERATIONS + back
-    memory = mmap.mmap(-1, len(code), prot=mmap.PROT_READ | mmap.PROT_WRITE | mmap.PROT_EXEC)
-    memory.write(code)
-    run = ctypes.CFUNCTYPE(None)(ctypes.addressof(ctypes.c_char.from_buffer(memory)))
-    while True:
-        run()
+class BusyLoop:
+    """Moves a guest's clock on while the routers idle. `run` needs a process of its own.
+
+    The clock counts instructions, and QEMU gets through those that do nothing the fastest.
+    """
+
+    def __init__(self) -> None:
+        self._shared = mmap.mmap(-1, 1)
+
+    def keep_hosts_pace(self, is_wanted: bool) -> None:
+        """The controller runs on the host, and a faster clock would overstate its reaction time."""
+        self._shared[0] = is_wanted
+
+    def run(self) -> None:
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+        no_operation, back = _INSTRUCTIONS[os.uname().machine]
+        code = no_operation * _NO_OPERATIONS * _SPEED_UP + back
+        memory = mmap.mmap(-1, len(code), prot=mmap.PROT_READ | mmap.PROT_WRITE | mmap.PROT_EXEC)
+        memory.write(code)
+        start = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+        last_part = start + len(no_operation) * _NO_OPERATIONS * (_SPEED_UP - 1)
+        turns, shared = list(map(ctypes.CFUNCTYPE(None), (start, last_part))), self._shared
+        while True:
+            turns[shared[0]]()

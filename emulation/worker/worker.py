@@ -18,7 +18,7 @@ from .capture import Capture
 from .namespaces import enter, inside
 from .network import Network, StaticRoutes
 from .probing import Flow, Samples, Stream, probe
-from .processes import Processes, Program, spin
+from .processes import BusyLoop, Processes, Program
 
 CONTROLLER_SOCKET = Path("/run/controller.sock")
 _EVERY_LINK = 0
@@ -38,6 +38,7 @@ class Worker:
         self._programs: dict[int, Program] = {}
         self._captures: dict[int, Capture] = {}
         self._numbers = itertools.count(1)
+        self._busy_loop = BusyLoop()
 
     def now_ns(self) -> int:
         """The lab's clock, which in QEMU is not the owner's."""
@@ -89,7 +90,7 @@ class Worker:
         While it idles, QEMU moves its clock on by the host's time, which adds the host's wake-up
         latency to every link.
         """
-        self._processes.fork("the clock's busy loop", spin)
+        self._processes.fork("the clock's busy loop", self._busy_loop.run)
 
     def routes_to_locators(self) -> NextHops:
         count = len(self._routers)
@@ -132,8 +133,10 @@ class Worker:
     def start_stream(self, flows: Sequence[tuple[str, str, str]]) -> None:
         """Each flow is the sending node, the receiving node, and its address."""
         self._stream = Stream([Flow(*fields) for fields in flows], self._processes)
+        self._busy_loop.keep_hosts_pace(True)
 
     def finish_stream(self, timeout_seconds: float) -> list[Samples]:
+        self._busy_loop.keep_hosts_pace(False)
         return self._stream.finish(timeout_seconds)
 
     def execute(self, node: str, command: Sequence[str]) -> tuple[int, str]:

@@ -10,15 +10,23 @@ import sys
 import time
 from typing import NamedTuple
 
-from scapy.contrib.stamp import (
-    STAMPSessionReflectorTestUnauthenticated,
-    STAMPSessionSenderTestUnauthenticated,
-)
+from scapy.config import conf
 
 PORT = 862
 
-_TEST = bytes(STAMPSessionSenderTestUnauthenticated())
-_REPLY = bytes(STAMPSessionReflectorTestUnauthenticated())
+
+def _templates() -> tuple[bytes, bytes]:
+    # On import, Scapy would read the router's whole routing table, which building does not need.
+    before = conf.route_autoload, conf.route6_autoload
+    conf.route_autoload = conf.route6_autoload = False
+    from scapy.contrib import stamp
+
+    conf.route_autoload, conf.route6_autoload = before
+    test = stamp.STAMPSessionSenderTestUnauthenticated()
+    return bytes(test), bytes(stamp.STAMPSessionReflectorTestUnauthenticated())
+
+
+_TEST, _REPLY = _templates()
 PACKET_SIZE = len(_TEST)
 
 _SEQUENCE = slice(0, 4)

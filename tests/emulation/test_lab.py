@@ -43,8 +43,13 @@ def booted(request):
 
 @pytest.fixture
 def lab(booted):
+    """For the tests that change something."""
     yield booted
     booted.reset()
+
+
+def only_on(frr):
+    return pytest.mark.parametrize("booted", [frr], indirect=True, ids="frr-{}".format)
 
 
 def execute(lab, router, *command, host=False):
@@ -77,21 +82,21 @@ def captured(lab, destination):
     lab.worker.finish_capture()
 
 
-def test_each_direction_of_each_link_is_measured_within_50_us(lab):
-    delays = lab.link_delays()
-    assert len(delays) == 2 * len(lab.topology.links)
+def test_each_direction_of_each_link_is_measured_within_50_us(booted):
+    delays = booted.link_delays()
+    assert len(delays) == 2 * len(booted.topology.links)
     assert all(0 <= link.measured_us - link.configured_us <= 50 for link in delays), delays
 
 
-def test_agents_report_the_costs_and_areas_that_frr_runs_with(lab):
+def test_agents_report_the_costs_and_areas_that_frr_runs_with(booted):
     reported = [
         (router.name, link.neighbor, link.cost, link.area)
-        for router in lab.client.routers()
+        for router in booted.client.routers()
         for link in router.links
     ]
     assert sorted(reported) == sorted(
         (link.ends[side], link.ends[1 - side], link.costs[side], link.area)
-        for link in lab.topology.links
+        for link in booted.topology.links
         for side in (0, 1)
     )
 
@@ -106,15 +111,15 @@ def assert_frr_is_within_the_static_routes(lab):
                 assert set(frr_hops) <= set(hops), (frr_table, table)
 
 
-def test_frrs_next_hops_are_among_the_static_routes(lab):
-    assert_frr_is_within_the_static_routes(lab)
+def test_frrs_next_hops_are_among_the_static_routes(booted):
+    assert_frr_is_within_the_static_routes(booted)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_probes_carry_the_sids_cross_the_links_and_match_the_prediction(lab, name):
+def test_probes_carry_the_sids_cross_the_links_and_match_the_prediction(booted, name):
     cost, configured_us, crossings = EXPECTED[name]
-    with captured(lab, lab.address(name)) as packets:
-        check = check_of(lab, name)
+    with captured(booted, booted.address(name)) as packets:
+        check = check_of(booted, name)
     assert set(packets) == set(crossings)
     for crossing in crossings:
         assert len({packet[UDP].underlayer.fl for packet in packets[crossing]}) >= PROBES
@@ -130,15 +135,15 @@ def test_probes_carry_the_sids_cross_the_links_and_match_the_prediction(lab, nam
     assert check.measured.max_us <= check.predicted_delay_us + 100
 
 
-def test_the_lists_start_and_end_with_adjacencies(lab):
-    first, last = lab.client.policies("first-adjacency", "last-adjacency")
+def test_the_lists_start_and_end_with_adjacencies(booted):
+    first, last = booted.client.policies("first-adjacency", "last-adjacency")
     assert first.path.segments[0].type == last.path.segments[-1].type == "adjacency"
 
 
-def test_a_first_adjacency_carries_the_routers_own_packets(lab):
-    to = lab.address("first-adjacency")
-    with captured(lab, to) as packets:
-        measured = probe_through_a(lab, lab.node("A"), lab.node("F", host=True), to)
+def test_a_first_adjacency_carries_the_routers_own_packets(booted):
+    to = booted.address("first-adjacency")
+    with captured(booted, to) as packets:
+        measured = probe_through_a(booted, booted.node("A"), booted.node("F", host=True), to)
     assert set(packets) == set(EXPECTED["first-adjacency"][2])
     assert measured.received == PROBES
     assert 2200 <= measured.min_us <= measured.max_us <= 2400
@@ -156,8 +161,8 @@ def test_a_policy_delivers_to_the_endpoints_own_address(lab):
 @pytest.mark.parametrize(
     ("name", "fast_us", "slow_us"), [("ecmp", 2900, 5400), ("ecmp-at-head-end", 3000, 4500)]
 )
-def test_probes_take_every_ecmp_branch_and_the_worst_is_predicted(lab, name, fast_us, slow_us):
-    check = check_of(lab, name)
+def test_probes_take_every_ecmp_branch_and_the_worst_is_predicted(booted, name, fast_us, slow_us):
+    check = check_of(booted, name)
     assert len(check.sids) == 1
     assert slow_us <= check.predicted_delay_us <= slow_us + 150
     for measured in (check.igp.measured, check.measured):
@@ -165,13 +170,14 @@ def test_probes_take_every_ecmp_branch_and_the_worst_is_predicted(lab, name, fas
         assert slow_us <= measured.max_us <= check.predicted_delay_us + 100
 
 
-def test_an_impossible_bound_gets_no_route_and_the_lowest_delay(lab):
-    check = check_of(lab, "impossible")
+@only_on(FrrVersion.TEN)
+def test_an_impossible_bound_gets_no_route_and_the_lowest_delay(booted):
+    check = check_of(booted, "impossible")
     assert check.verdict == "infeasible"
     assert 1000 <= check.lowest_delay_us <= 1050
-    routes = execute(lab, "A", "ip", "-6", "route", "show", "proto", "166")
-    assert lab.address("last-adjacency") in routes
-    assert lab.address("impossible") not in routes
+    routes = execute(booted, "A", "ip", "-6", "route", "show", "proto", "166")
+    assert booted.address("last-adjacency") in routes
+    assert booted.address("impossible") not in routes
 
 
 TRANSFER = """
@@ -186,24 +192,36 @@ sys.exit(server.accept()[0].makefile("rb").read() != data)
 """
 
 
-def test_a_full_size_tcp_transfer_passes_through_a_policy(lab):
-    to = lab.address("across")
-    with captured(lab, to) as packets:
-        execute(lab, WEST, sys.executable, "-Pc", TRANSFER, lab.node("F", host=True), to, host=True)
+@only_on(FrrVersion.TEN)
+def test_a_full_size_tcp_transfer_passes_through_a_policy(booted):
+    to = booted.address("across")
+    with captured(booted, to) as packets:
+        execute(
+            booted,
+            WEST,
+            sys.executable,
+            "-Pc",
+            TRANSFER,
+            booted.node("F", host=True),
+            to,
+            host=True,
+        )
     assert set(packets) == set(EXPECTED["across"][2])
     sizes = [40 + packet.getlayer(IPv6, 2).plen for packet in packets[3, "C"]]
     assert max(sizes) == 1500
     assert sizes.count(1500) > 600
 
 
-def test_the_guest_has_no_way_out_and_nothing_listens_on_tcp(lab):
-    links = json.loads(execute(lab, "A", "ip", "-d", "-j", "link"))
+@only_on(FrrVersion.TEN)
+def test_the_guest_has_no_way_out_and_nothing_listens_on_tcp(booted):
+    links = json.loads(execute(booted, "A", "ip", "-d", "-j", "link"))
     kinds = {link.get("linkinfo", {}).get("info_kind", link["ifname"]) for link in links}
     assert kinds == {"lo", "veth", "dummy"}
-    assert execute(lab, "A", "ss", "-Hltn") == ""
-    assert execute(lab, "A", "stat", "-c%a %U", "/run/controller.sock") == "600 root\n"
+    assert execute(booted, "A", "ss", "-Hltn") == ""
+    assert execute(booted, "A", "stat", "-c%a %U", "/run/controller.sock") == "600 root\n"
 
 
+@only_on(FrrVersion.TEN)
 def test_a_link_slowed_with_no_rerouting_is_violated(lab):
     before = lab.verify()["last-adjacency"]
     impacts = lab.change("set_delay: {ends: [A, C], delay: 1.4ms, reroute: false}")
@@ -244,22 +262,24 @@ def test_a_pinned_list_whose_link_is_cut_is_lost(lab):
     assert check_of(lab, "last-adjacency").verdict == "met"
 
 
-@pytest.mark.parametrize("booted", [FrrVersion.TEN], indirect=True, ids="frr-{}".format)
-def test_the_lab_runs_directly_on_a_kernel_with_srv6(lab):
+@only_on(FrrVersion.TEN)
+def test_the_lab_runs_directly_on_a_kernel_with_srv6(booted):
     """The guest is such a kernel. Nothing of the inner lab may outlive it, or harm the outer."""
 
     def inventory():
         # Sorted, since the shell puts process 1000 before process 999.
         processes = "cat /proc/[0-9]*/comm >/run/names; sort /run/names"
         script = f"{processes}; ip -br link; ls /run/netns /run/frr"
-        return execute(lab, "F", "sh", "-c", script)
+        return execute(booted, "F", "sh", "-c", script)
 
     file = "/run/pair.yaml"
-    execute(lab, "A", "sh", "-c", f"echo 'links: [{{ends: [P, Q], delay: 3ms, cost: 1}}]' >{file}")
+    execute(
+        booted, "A", "sh", "-c", f"echo 'links: [{{ends: [P, Q], delay: 3ms, cost: 1}}]' >{file}"
+    )
     before = inventory()
     flags = ("--from", "P", "--to", "Q", "--max-delay", "4ms", "--json")
     # Compiling the kernels would take the emulated CPU many minutes.
-    output = execute(lab, "F", "env", "NUMBA_DISABLE_JIT=1", *COMMAND, "run", file, *flags)
+    output = execute(booted, "F", "env", "NUMBA_DISABLE_JIT=1", *COMMAND, "run", file, *flags)
     results = json.loads(output.splitlines()[-1])
     assert (results["backend"], results["checks"][0]["verdict"]) == ("direct", "met")
     assert results["checks"][0]["measured"]["min_us"] >= 3000

@@ -14,20 +14,21 @@ FLOWS = 64
 # Long enough that 5% of loss cannot go unseen, nor a fault that is slow to bite.
 STEADY_SECONDS = 1.5
 
-# The lab's own probes are small, and IPv6 only.
+# The lab's own probes are small, and IPv6 only. In a guest, each usual import would take a second.
 SEND = """
-import json, os, socket, struct, sys, time
-from pace6.emulation.worker.namespaces import inside
+import _socket as socket, _struct as struct, ctypes, posix, sys, time
+def enter(node):
+    assert not ctypes.CDLL(None).setns(posix.open(f"/run/netns/{node}", posix.O_RDONLY), 0)
 source, target, address, size, flows = *sys.argv[1:4], *map(int, sys.argv[4:])
 family, headers = (socket.AF_INET6, 48) if ":" in address else (socket.AF_INET, 28)
-os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
-with inside(target):
-    receiver = socket.socket(family, socket.SOCK_DGRAM)
-    receiver.setsockopt(socket.SOL_SOCKET, 35, 1)  # SO_TIMESTAMPNS
-    receiver.setsockopt(socket.SOL_SOCKET, 33, 1 << 20)  # SO_RCVBUFFORCE
-    receiver.bind((address, 0))
-with inside(source):
-    senders = [socket.socket(family, socket.SOCK_DGRAM) for _ in range(flows)]
+posix.sched_setscheduler(0, posix.SCHED_FIFO, posix.sched_param(1))
+enter(target)
+receiver = socket.socket(family, socket.SOCK_DGRAM)
+receiver.setsockopt(socket.SOL_SOCKET, 35, 1)  # SO_TIMESTAMPNS
+receiver.setsockopt(socket.SOL_SOCKET, 33, 1 << 20)  # SO_RCVBUFFORCE
+receiver.bind((address, 0))
+enter(source)
+senders = [socket.socket(family, socket.SOCK_DGRAM) for _ in range(flows)]
 for sender in senders:
     if family == socket.AF_INET6:
         sender.setsockopt(socket.IPPROTO_IPV6, 23, 3)  # IPV6_PMTUDISC_PROBE: never fragment
@@ -42,7 +43,7 @@ try:
         delays.append(seconds * 10**9 + nanoseconds - int.from_bytes(data))
 except TimeoutError:
     pass
-print(json.dumps(delays + [None] * (flows - len(delays))))
+print(delays)
 """
 
 
@@ -88,9 +89,9 @@ class Untidy:
             delays = self.lab.worker.probe(hosts[0], None, hosts[1], address, FLOWS, 0.05)
         else:
             arguments = (*hosts, address, str(size), str(FLOWS))
-            done = self.lab.execute(policy.head_end, sys.executable, "-Pc", SEND, *arguments)
+            done = self.lab.execute(policy.head_end, sys.executable, "-ISc", SEND, *arguments)
             assert done.returncode == 0, done.stdout
-            delays = json.loads(done.stdout)
+            delays = [*json.loads(done.stdout), *[None] * FLOWS][:FLOWS]
         return Measured.from_probes(delays)
 
     def until(self, lack, seconds, since_us=None, steady_seconds=0.0):
@@ -158,4 +159,5 @@ class Untidy:
         if self.lab.conditions != self.lab.start:
             self.lab.set_conditions(self.lab.start)
             self.lab.settle()
-        self.until(cheap_lists, 40, began_us)
+        # The controller's back-off runs on the host's clock, which may be the slower one.
+        self.until(cheap_lists, 90, began_us)
