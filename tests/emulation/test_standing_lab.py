@@ -11,6 +11,9 @@ from pathlib import Path
 
 import pytest
 from command import COMMAND
+from scapy.layers.inet import UDP
+from scapy.layers.inet6 import ICMPv6DestUnreach, IPv6
+from scapy.utils import rdpcap
 
 from pace6.emulation.host.frr import FrrVersion, command_prefix, frr_release
 
@@ -68,6 +71,22 @@ def test_a_policy_is_added_explained_verified_and_follows_a_link(pace6):
     assert " 3.000 " in pace6("lab", "status").stdout
     pace6("policy", "remove", "far")
     assert "far" not in pace6("policy", "list").stdout
+
+
+def test_a_capture_holds_the_links_probes_and_ends_with_a_stopped_agent(pace6, tmp_path):
+    def captured():
+        file = tmp_path / "link.pcap"
+        pace6("lab", "capture", "B", "C $(id)", "--duration", "500ms", "--output", file)
+        tests = [packet for packet in rdpcap(str(file)) if UDP in packet and packet.dport == 862]
+        return {packet[IPv6].src for packet in tests if ICMPv6DestUnreach not in packet}
+
+    assert len(captured()) == 2
+    pace6("lab", "change", "agent_down: B")
+    assert len(captured()) == 1
+    pace6("lab", "change", "agent_up: B")
+    pace6("lab", "exec", "B", "sh", "-c", "ip link set sids down; sleep 2; ip link set sids up")
+    assert "the agent of B: " in pace6("lab", "logs", "B").stdout
+    assert "the agent of B: " not in pace6("lab", "logs", "A").stdout
 
 
 def test_a_program_gets_its_input_and_gives_its_outputs_and_status(pace6):
