@@ -33,7 +33,7 @@ from .isis_database import (
 from .link_state import ISIS, LocalLink, LocalState, LocatorNotAdvertised, database_pause
 from .vty import Ask, vty
 
-_MOST_FRAGMENTS = 256
+_MOST_FRAGMENTS, _MOST_READINGS = 256, 4
 _HOSTNAME_SECONDS = 30
 
 _OWN_ID = re.compile(rf"^System Id +: ({SYSTEM_ID})$", re.MULTILINE)
@@ -41,7 +41,7 @@ _SPF_RUNS = re.compile(r"run count +: (\d+)")
 _INTERFACE = re.compile(r"^  Interface: (\S+), ", re.MULTILINE)
 _METRIC = re.compile(r"Level-([12]) Information:\n +Metric: (\d+)(?:, Active neighbors: (\d+))?")
 _ADJACENCY = re.compile(
-    r" (?P<name>\S.*?) *\n    Interface: (?P<interface>\S+), Level: (?P<levels>[123]), "
+    r" (?P<name>\S.*?) *\n    Interface: (?P<interface>\S+), Level: (?P<levels>[0-3]), "
     r"State: (?P<state>Up|Down|Initializing|Unknown)\b"
 )
 _LAN = re.compile(r"LAN id: .*(\.[0-9a-f]{2})$", re.MULTILINE)
@@ -119,11 +119,7 @@ class IsisReader:
         if not (instances := sections(answer := ask("show isis interface detail"))):
             raise ValueError(f"it names no instance: {answer.strip()[:80]!r}")
         for instance, text in instances.items():
-            interfaces, own = _interfaces(text), dict[int, IsisNode]()
-            for fragment in range(_MOST_FRAGMENTS):
-                answer = ask(f"show isis database detail {own_id}.00-{fragment:02x}")
-                if not parse_fragment(answer, instance, own):
-                    break
+            interfaces, own = _interfaces(text), _own_lsp(ask, instance, own_id)
             # FRR's own SRv6 advertises a locator from no interface.
             if name in interfaces or any(str(locator) in node.prefixes for node in own.values()):
                 if not own:
@@ -154,6 +150,21 @@ class IsisReader:
                 raise ValueError(f"it gives no system ID for its neighbour {unknown[0].name!r}")
             self._system_ids, self._hostnames_due = known, now + _HOSTNAME_SECONDS
         return {adjacency: known[adjacency] for adjacency in adjacencies}
+
+
+def _own_lsp(ask: Ask, instance: str, own_id: str) -> dict[int, IsisNode]:
+    """By level. A link can move between fragments, so several are read until they agree."""
+    before = None
+    for _ in range(_MOST_READINGS):
+        own, count = dict[int, IsisNode](), 0
+        while count < _MOST_FRAGMENTS and parse_fragment(
+            ask(f"show isis database detail {own_id}.00-{count:02x}"), instance, own
+        ):
+            count += 1
+        if count < 2 or own == before:
+            return own
+        before = own
+    raise ValueError("its own LSP keeps changing")
 
 
 def _listed(block: str, label: str) -> list[str]:
@@ -187,7 +198,10 @@ def _adjacencies(text: str) -> Iterator[_IsisAdjacency]:
         if found["state"] != "Up" or not re.search("Speaks:.*IPv6", block):
             continue
         if not link_locals:
-            raise ValueError(f"its neighbour {found['name']!r} speaks IPv6, but has no address")
+            # One neighbour may lack an address. If all do, it is more likely not understood.
+            if "    IPv6 Address(es):" not in text:
+                raise ValueError(f"its neighbour {found['name']!r} speaks IPv6, but has no address")
+            continue
         yield _IsisAdjacency(
             found["name"],
             found["interface"],

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from untidy import STEADY_SECONDS, Untidy
+from untidy import SECOND, STEADY_SECONDS, Untidy
 
 from pace6.emulation.experiment.schema import read_experiment
 from pace6.emulation.experiment.trace import Trace
@@ -58,10 +58,12 @@ def assert_packets_take(network, least_us, seconds=15, since_us=None):
 
 
 @contextmanager
-def streaming(lab):
+def streaming(lab, *interval_seconds):
     """Yields a list that gets the trace of a stream between the hosts."""
     traces = []
-    lab.worker.start_stream([(lab.node("A", True), lab.node("D", True), lab.address("voice"))])
+    lab.worker.start_stream(
+        [(lab.node("A", True), lab.node("D", True), lab.address("voice"))], *interval_seconds
+    )
     try:
         yield traces
     finally:
@@ -83,6 +85,23 @@ def test_a_lan_is_measured_and_forced_between_two_routers_that_are_not_designate
     assert network.packets("voice", addressing.host_address(D)).min_us >= 20_000
     network.assert_met("voice")
     assert_packets_take(network, 4000, since_us=network.take("lan_down: exchange"))
+
+
+def test_a_protected_policy_switches_before_isis_or_the_controller_could(network):
+    def both_lists_up():
+        protection = network.status("voice").protection
+        return protection.state != "protected" and f"{protection.state}: {protection.detail}"
+
+    network.edit("voice", protect=True)
+    network.until(both_lists_up, 20)
+    with streaming(network.lab, 0.005) as traces:
+        network.lab.wait(SECOND // 10)
+        network.take("link_silent: [C, D]")
+        network.lab.wait(SECOND // 2)
+    (trace,) = traces
+    print(f"{trace.out_of_bound_us(8000) / 1000:.1f} ms out of bound")
+    assert 0 < trace.out_of_bound_us(8000) <= 50_000 + 2 * 4000
+    assert [delay_us // 1000 for _, delay_us in (trace.points[5], trace.points[-1])] == [4, 6]
 
 
 def run_frrs_srv6(network, name, micro):

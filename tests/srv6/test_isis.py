@@ -70,10 +70,13 @@ def test_parallel_links_with_the_same_addresses_keep_names_of_their_own(daemon):
     [
         (NEIGHBORS, "far, Level: 2, State: Up", "far, Level: 2, State: Initializing"),
         (OWN_LSP, f"{system_id(5)}.00", f"{system_id(9)}.00"),
+        (NEIGHBORS, r"    IPv6 Address.*\n.*\n(?=.*\n +fd01:3::2)", ""),
     ],
 )
-def test_a_link_counts_only_once_it_is_up_and_in_the_routers_lsp(daemon, command, old, new):
-    daemon.edit(1, command, old, new)
+def test_a_link_counts_only_once_it_is_up_with_an_address_and_in_the_routers_lsp(
+    daemon, command, old, new
+):
+    daemon.answers[1, command] = re.sub(old, new, daemon.answers[1, command])
     assert {k.interface for k in daemon.reader().read().links} == {"first", "second", "lan0"}
 
 
