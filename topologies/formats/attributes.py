@@ -6,6 +6,7 @@ It decides which column or attribute gives what, and accounts for those that it 
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from datetime import timedelta
 from numbers import Rational, Real
 from typing import Any, NamedTuple
 
@@ -67,11 +68,9 @@ def draft_of(
         for values in (record.values, record.back or {}):
             if not examples.keys() >= values.keys():
                 examples |= {n: t for n, t in values.items() if t.strip() and n not in examples}
-    units = {
-        name: text
-        for name, text in (shared or {}).items()
-        if name not in examples and (m := meaning_of(name)) and m.role.endswith("unit")
-    }
+    shared = {name: text for name, text in (shared or {}).items() if text.strip()}
+    by_role = {m.role: name for name in shared if name not in examples and (m := meaning_of(name))}
+    units = {name: shared[name].strip() for role, name in by_role.items() if role.endswith("unit")}
     try:
         reader = _Reader(meanings_of([*examples, *units], options), units, options)
     except InputError as error:
@@ -83,6 +82,8 @@ def draft_of(
     unused = [name for name in examples if name not in used]
     draft.unused = [name for name in unused if _LIKE_A_QUANTITY(examples[name])]
     draft.assumptions += unused_assumptions({name: examples[name] for name in unused}, noun)
+    doubtful = [name for name in shared if name not in units and looks_like_a_delay(name)]
+    draft.assumptions += left_out(doubtful, "graph attribute")
     return draft
 
 
@@ -281,11 +282,15 @@ class _Reader:
             if not (field := fields.get(key)):
                 continue
             self._names.get(key, self.used).add(unit.name)
-            if field.text[-1].isalpha():
+            own = field.text.lstrip("0123456789.,+- ") if field.text[-1].isalpha() else ""
+            # The unit of a whole graph is only for values that have none.
+            if unit.name in self._units and (own or field.unit):
                 continue
-            if field.unit and not _are_the_same(role, field.unit, spelling):
+            stated = own.lower().replace("µ", "μ") or field.unit
+            if stated and field.text != own and not _are_the_same(role, stated, spelling):
                 raise field.error(f"{quoted(unit.name)} gives another unit, {quoted(unit.text)}")
-            fields[key] = field._replace(text=f"{field.text} {unit.text}")
+            if not own:
+                fields[key] = field._replace(text=f"{field.text} {unit.text}")
 
 
 def _are_the_same(role: str, first: str, second: str) -> bool:
@@ -330,7 +335,7 @@ def text_of(value: Any, depth: int = 0) -> str:
         # Delays are rounded up, so noise in the last digits would add a microsecond.
         is_single = getattr(value, "itemsize", 8) < 8
         return f"{float(value):.{7 if is_single else 12}g}"
-    if hasattr(value, "total_seconds"):
+    if isinstance(value, timedelta):
         return f"{value.total_seconds():.6f}s"
     return "" if value is None else str(value)
 

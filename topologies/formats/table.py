@@ -36,6 +36,7 @@ _MOST_COLUMNS = 2000
 # A unit in brackets belongs to the word before it.
 _SPACED_NAME = re.compile(r"\S+(?:\s[(\[]\S+)?")
 _LIKE_A_VALUE = re.compile(r"[-+.,]*\d[-+.,\d]*+\s*+\w{0,2}").fullmatch
+_LIKE_JSON = re.compile(r'^[{\[]*+\{|": ').search
 # These name columns, but as often they name routers.
 _LIKE_A_ROUTER = re.compile(r".|.*\d").fullmatch
 _FIRST_COLUMNS_OF_NODES = {"id", "name", "node", "router", "device", "hostname"}
@@ -102,6 +103,8 @@ def _names_both_ends(names: list[str], options: ReadOptions) -> bool:
     # A row such as `A B 1 2` is a link, although A and B could name columns.
     if not 1 < len(names) <= _MOST_COLUMNS or any(map(_LIKE_A_VALUE, names)):
         return False
+    if any(map(_LIKE_JSON, names)):
+        return False
     return bool(choose_ends(names, options) if options.ends_from else pairs_of_ends(names))
 
 
@@ -150,7 +153,6 @@ def read_table(source: Source, header: Header, options: ReadOptions) -> Draft:
     marks = DecimalMarks((row[at] for _, row in rows for at in numeric), header.delimiter == ";")
     assumptions += _doubts(marks, rows, numeric)
     plain = cache(marks.plain)
-    others = [(name, at) for at, name in enumerate(names) if at not in ends]
     records = []
     for line, row in rows:
         blame = partial(source.error, line)
@@ -160,9 +162,9 @@ def read_table(source: Source, header: Header, options: ReadOptions) -> Draft:
             if not row[at]:
                 raise blame(f"{names[at]}: the cell is empty")
         routers = _unguarded(row[ends[0]]), _unguarded(row[ends[1]])
-        records.append(
-            RawEdge(blame, routers, {name: row[at] for name, at in others if at < len(row)})
-        )
+        values = dict(zip(names, row, strict=False))
+        del values[names[ends[0]]], values[names[ends[1]]]
+        records.append(RawEdge(blame, routers, values))
     draft = draft_of(source, records, options, noun="column")
     draft.has_named_ends = True
     draft.may_list_both_ways = not any("reverse" in meaning.role for meaning in numeric.values())
@@ -186,7 +188,7 @@ def read_plain_table(source: Source, header: Header, options: ReadOptions) -> To
     if {*delays, *costs} != meanings.keys() - {named.get("area")}:
         return None
     stated = {meanings[name].unit for name in delays if name}
-    unit = min(stated) or options.delay_unit if len(stated) == 1 else None
+    unit = next(iter(stated)) or options.delay_unit if len(stated) == 1 else None
     if not unit or not (cells := _columns(body, header)):
         return None
     columns = dict(zip(names, cells, strict=True))
@@ -231,7 +233,8 @@ def _distinct(names: list[str]) -> list[str]:
     seen: Counter[str] = Counter()
     distinct = []
     for number, name in enumerate(names, 1):
-        distinct.append(name + " " * seen[name] if name else f"column {number}")
+        name = name or f"column {number}"
+        distinct.append(name + " " * seen[name])
         seen[name] += 1
     return distinct
 
@@ -295,9 +298,9 @@ def _rows(
         if not any(row):
             is_after_a_gap = True
         elif (is_after_a_gap or title) and row != header.names and _is_another_header(row):
-            if _has_metrics(row) and pairs_of_ends(row) and not options.ends_from:
+            if _has_metrics(row) and _names_both_ends(row, options):
                 cause = f"a second table, of {listed(row)}, could hold the links"
-                raise source.error(line, f"{cause}; choose one by its columns with --ends-from")
+                raise source.error(line, f"{cause}; remove one, or name its ends with --ends-from")
             start, title = title[0] if title else line, None
             assumptions.append(f"another table starts on line {start}, and can be left out")
             break
