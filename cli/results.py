@@ -3,10 +3,18 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+from pace6.policy import switch_text
 from pace6.units import format_delay
 
 from ..emulation.lab.verification import PROBES
-from ..emulation.results.model import Impact, Results, Score, StepChange, StepCheck
+from ..emulation.results.model import (
+    Impact,
+    ProtectionResult,
+    Results,
+    Score,
+    StepChange,
+    StepCheck,
+)
 from .output import PATH_LEGEND, milliseconds, path_text, print_table
 
 _HEADER = ("policy", "bound", "IGP delay", "segments", "cost", "predicted", "measured", "verdict")
@@ -25,6 +33,9 @@ def print_results(results: Results) -> None:
             _print_change(first)
         else:
             _print_checks([first, *(check for check in rest if isinstance(check, StepCheck))])
+    if len(results.changes) > 1:
+        print()
+        _print_outages(results)
     if results.comparison:
         print()
         _print_comparison(results.comparison)
@@ -37,15 +48,38 @@ def print_results(results: Results) -> None:
 def _print_checks(checks: Sequence[StepCheck]) -> None:
     print_table(_HEADER, [_row(check) for check in checks], _HEADER[1:-1])
     print()
-    details = [(f"{check.policy}:", _detail(check)) for check in checks]
+    details = []
+    for check in checks:
+        details.append((f"{check.policy}:", _detail(check)))
+        if check.protection:
+            details.append(("", _protection(check.source, check.protection)))
     print_table(details[0], details[1:], ())
 
 
 def _print_change(change: StepChange) -> None:
-    hit = [impact for impact in change.impacts if impact.out_of_bound_us]
-    print(f"Step {change.step}, {change.description}:{'' if hit else ' no probe late or lost'}")
-    for impact in hit:
-        print(f"  {impact.policy}: {_harm(impact)}")
+    is_hit = any(impact.out_of_bound_us for impact in change.impacts)
+    print(f"Step {change.step}, {change.description}:{'' if is_hit else ' no probe late or lost'}")
+    for impact in change.impacts:
+        if impact.out_of_bound_us or impact.switches:
+            print(f"  {impact.policy}{' (protected)' * impact.protected}: {_harm(impact)}")
+        for switch in impact.switches:
+            after = f"{(switch.time_us - change.time_us) / 1000:,.0f} ms"
+            print(f"    switched after {after} {switch_text(switch.to_standby, switch.cause)}")
+
+
+def _print_outages(results: Results) -> None:
+    header = ("policy", "times out of bound", "unrecovered", "total ms", "longest ms", "in")
+    changes = {change.step: change.description for change in results.changes}
+    rows = [
+        (
+            own.policy,
+            *map(str, (own.changes, own.unrecovered)),
+            *(f"{us / 1000:,.0f}" for us in (own.total_us, own.longest_us)),
+            changes.get(own.longest_step or 0, "-"),
+        )
+        for own in results.outages
+    ]
+    print_table(header, rows, header[1:-1])
 
 
 def _print_comparison(scores: Sequence[Score]) -> None:
@@ -58,6 +92,15 @@ def _harm(impact: Impact) -> str:
     duration = f"{impact.out_of_bound_us / 1000:,.0f} ms"
     extent = f"for {duration}" if impact.recovered else f"for {duration} and at the end"
     return f"out of bound {extent}; {impact.lost} of {impact.sent} probes lost"
+
+
+def _protection(source: str, protection: ProtectionResult) -> str:
+    state = ": ".join(filter(None, (protection.state, protection.detail)))
+    if not (idle := protection.idle):
+        return state
+    role = "first list" if protection.standby_is_active else "standby"
+    segments = ((s.type == "node", s.target) for s in idle.segments)
+    return f"{role} {path_text(source, segments)} ({state})"
 
 
 def _row(check: StepCheck) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -83,7 +83,7 @@ def policies_of(
         with document.at("policies", position):
             if entry.name in policies:
                 raise InputError(f"a second policy is called {quoted(entry.name)}")
-            fields = dict(entry) | {"avoid": Avoid(**dict(entry.avoid or {}))}
+            fields: dict[str, Any] = dict(entry) | {"avoid": Avoid(**dict(entry.avoid or {}))}
             policies[entry.name] = checked(Policy(**fields), needs_prefix)
     with document.at("policies"):
         check_together(policies.values())

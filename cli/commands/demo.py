@@ -18,7 +18,8 @@ _DEMO = Path(model.__file__).parent / "samples" / "europe.yaml"
 _STORY = """\
 Ten routers in three OSPF areas. From Frankfurt to Vienna the IGP's path is cheap
 but slow, and the fastest path is dear. For each bound, pace6 installs the
-cheapest path that meets it. The network is in {}
+cheapest path that meets it. Then a link is cut under voice, which is protected,
+and under video, which is not. The network is in {}
 """
 
 
@@ -28,6 +29,6 @@ def demo(
     frr: FrrChoice = FrrVersion.SYSTEM,
     as_json: Json = False,
 ) -> None:
-    """Deploy and verify four policies on a sample network of European cities."""
+    """Deploy and verify four policies on a sample network, and then cut a link."""
     note(_STORY.format(_DEMO))
     run(_DEMO, report=report, backend=backend, frr=frr, as_json=as_json)

@@ -1,5 +1,6 @@
 """`pace6 run`: deploy policies in a lab and verify them with packets."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -55,6 +56,11 @@ def run(
         int | None,
         typer.Option(min=0, max=2**32 - 1, metavar="S", help="Of the campaign; by default 0."),
     ] = None,
+    protect: Annotated[bool, typer.Option("--protect", help="Protect every policy.")] = False,
+    fail_links: Annotated[
+        bool,
+        typer.Option("--fail-links", help="Cut each link in turn, in place of the file's steps."),
+    ] = False,
     routing: RoutingChoice = Routing.FRR,
     output: Annotated[
         Path | None,
@@ -90,6 +96,9 @@ def run(
     from ..results import print_results
 
     experiment = read_experiment(file, read_options)
+    if fail_links:
+        with blame("--fail-links"):
+            experiment = experiment.with_link_failures()
     if routing is Routing.STATIC:
         experiment.check_static_routing()
     if campaign and any(experiment.equipment.departures()):
@@ -110,6 +119,10 @@ def run(
         raise InputError(
             f"{file} has no policies: add some, give --from, --to and --max-delay, or --campaign"
         )
+    if protect:
+        with blame("--protect"):
+            policies = [replace(policy, protect=True) for policy in experiment.policies]
+            experiment = experiment.with_policies(policies)
     note_assumptions(experiment.topology)
 
     results = new_results(file, experiment.topology, routing, campaign, seed)

@@ -261,7 +261,24 @@ class Experiment:
                 step.check_names({policy.name for policy in policies})
         for policy in policies:
             _check_ends((policy.head_end, policy.endpoint), self.topology, self.equipment)
+            _check_constraints(policy, self.topology, self.equipment)
         return replace(self, policies=tuple(policies))
+
+    def with_link_failures(self) -> Self:
+        """In place of its steps: verify, take each link down and up again, and verify."""
+        pairs: dict[frozenset[str], tuple[str, str]] = {}
+        start = Conditions.at_start(self.topology, self.equipment)
+        for number, link in start.live.items():
+            if not self.equipment.lan_of(number):
+                pairs.setdefault(frozenset(link.ends), link.ends)
+        if not 0 < len(pairs) <= (most := limits.MAX_STEPS // 2 - 1):
+            raise InputError(f"it needs from 1 to {most} links that are up, not {len(pairs):,}")
+        steps: list[Step] = [Verify()]
+        for ends in pairs.values():
+            down = _read_link_change("link_down", ends, self.topology, self.equipment)
+            # `link_up` would also raise a parallel link that starts down.
+            steps += down, Change(f"{'–'.join(ends)} up", lambda _: start)
+        return replace(self, steps=(*steps, Verify()))
 
 
 class _ExperimentFile(Schema):

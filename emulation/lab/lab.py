@@ -17,6 +17,7 @@ from pace6.units import DEFAULT_MSD
 from ...controller.client import Client
 from ...controller.config import Settings
 from ...controller.daemon import Controller
+from ...proto.v1.policy_pb2 import PolicyStatus
 from ...topologies.areas import locator_areas
 from ..experiment.schema import Change, Experiment, Verify, Wait, links_between, parse_change
 from ..host.doctor import require_ready
@@ -38,6 +39,7 @@ EXPERIMENT_SETTINGS = replace(STANDING_SETTINGS, noise_us=5, hold_seconds=0, pro
 _POLL_SECONDS = 0.25
 # A stream runs this long before a change, to warm its path up, and after the last routes.
 _MARGIN_US = 300_000
+_LIVENESS_US = 5_000_000
 
 Progress = Callable[[str, str], None]
 """Told the current stage, and a detail that may change within it."""
@@ -165,6 +167,7 @@ class Lab:
         ]
         self.worker.start_stream(flows)
         self.wait(_MARGIN_US)
+        before = self._protected_statuses()
         began_us = self.now_us()
         if isinstance(step, Change):
             self.set_conditions(step.apply(self.conditions))
@@ -174,15 +177,22 @@ class Lab:
         self.client.wait()
         self.wait(_MARGIN_US)
         streams, live = self.worker.finish_stream(self.probe_timeout()), self.conditions.live
+        impacts = {
+            policy.name: verification.impact(
+                policy, samples, self.origin_us, began_us, _MARGIN_US // 2
+            )
+            for policy, samples in zip(self.policies, streams, strict=True)
+        }
+        for name, after in self._protected_statuses().items():
+            verification.add_protection(
+                impacts[name], before.get(name, after), after, self.origin_us
+            )
         return StepChange(
             step=self.step,
             description=step.description,
             time_us=began_us - self.origin_us,
             down_links=[link for link in range(len(self.topology.links)) if link not in live],
-            impacts=[
-                verification.impact(policy, samples, self.origin_us, began_us, _MARGIN_US // 2)
-                for policy, samples in zip(self.policies, streams, strict=True)
-            ],
+            impacts=list(impacts.values()),
         )
 
     def change_links(self, ends: tuple[str, str], **fields: Any) -> None:
@@ -323,6 +333,19 @@ class Lab:
             "policy_addresses": self.addresses,
         }
 
+    def _protected_statuses(self) -> dict[str, PolicyStatus]:
+        names = {policy.name for policy in self.policies if policy.protect}
+        statuses = self.client.policies() if names else ()
+        return {status.policy.name: status for status in statuses if status.policy.name in names}
+
+    def _await_protection(self) -> None:
+        """Head-ends need a few probes to find new lists up. One that never does is reported."""
+        end_us = self.now_us() + _LIVENESS_US
+        while self.now_us() < end_us and any(
+            status.protection.state == "pending" for status in self._protected_statuses().values()
+        ):
+            time.sleep(_POLL_SECONDS / 5)
+
     def _as_the_controller_names(self, avoid: Avoid) -> Avoid:
         def known_as(name: str) -> str:
             has_agent = name not in self.equipment.agentless
@@ -450,6 +473,7 @@ class Lab:
         self.client.wait()
         self.client.apply(self.policies)
         self.client.wait()
+        self._await_protection()
         self.step, self.origin_us, self.is_pinned = 0, self.now_us(), False
 
     def _set_pinned(self, pinned: bool) -> None:

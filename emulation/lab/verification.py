@@ -34,7 +34,9 @@ def check_policies(lab: "Lab", step: Verify) -> Iterator[model.StepCheck]:
         explanation, bound_us = lab.client.explain(policy.name), policy.max_delay_us
         status, igp = explanation.status, None
         result = _probe_policy(lab, status, lab.addresses[policy.name], bound_us)
-        has_moved = lab.client.policies(policy.name)[0].path.sids != status.path.sids
+        now = lab.client.policies(policy.name)[0]
+        has_switched = now.protection.switch_count != status.protection.switch_count
+        has_moved = has_switched or now.path.sids != status.path.sids
         moved = "the policy moved while it was probed" if has_moved else ""
         trouble = f"{status.state}: {status.detail}" if status.state in _TROUBLED else ""
         if explanation.HasField("igp"):
@@ -52,6 +54,7 @@ def check_policies(lab: "Lab", step: Verify) -> Iterator[model.StepCheck]:
             clock="shared",
             clock_error_us=0,
             igp=igp,
+            protection=_protection_result(lab, status) if policy.protect else None,
             front=[
                 model.FrontPoint(delay_us=p.delay_us, cost=p.cost, segments=len(p.segments))
                 for p in lists
@@ -112,6 +115,22 @@ def impact(
     )
 
 
+def add_protection(
+    found: model.Impact, before: PolicyStatus, after: PolicyStatus, origin_us: int
+) -> None:
+    """From the policy's status at the two ends of a step."""
+    found.protected = before.protection.state in ("protected", "partial")
+    found.switches = [
+        model.SwitchEntry(
+            time_us=max(switch.time_ns // 1000 - origin_us, 0),
+            to_standby=switch.to_standby,
+            cause=switch.cause,
+        )
+        for switch in after.protection.switches
+        if switch not in before.protection.switches
+    ]
+
+
 def probe(lab: "Lab", source: str, target: str, address: str, splits: bool = False) -> Measured:
     """Between two routers' hosts. `splits` if the head-end has several ways to the first SID."""
     nodes = lab.node(source, True), lab.node(source) if splits else None, lab.node(target, True)
@@ -134,6 +153,17 @@ def _probe_policy(
         # The probes speak for the lab's own address, and not for the prefix that has failed.
         result.verdict = Verdict.UNKNOWN
     return result
+
+
+def _protection_result(lab: "Lab", status: PolicyStatus) -> model.ProtectionResult:
+    own = status.protection
+    idle = own.first if own.standby_is_active else own.standby
+    return model.ProtectionResult(
+        state=own.state,
+        detail=own.detail,
+        standby_is_active=own.standby_is_active,
+        idle=_path_result(lab, idle, None, 0) if idle.sids else None,
+    )
 
 
 def _may_split(lab: "Lab", status: PolicyStatus) -> bool:

@@ -65,16 +65,19 @@ function pathTraces(check) {
     showlegend: true,
     legendrank: 1,
   });
+  const idle = check.protection?.idle;
+  const [active, other] = check.protection?.standby_is_active ? ["pace6, on its standby", "first list"] : ["pace6", "standby"];
   return [
     lines(check.igp?.hops ?? [], { color: colour("igp"), width: 10 }, { opacity: 0.55, ...named("IGP", check.igp) }),
-    lines(check.hops, { color: colour("pace6"), width: 4 }, named("pace6", check)),
+    lines(check.hops, { color: colour("pace6"), width: 4 }, named(active, check)),
+    ...(idle ? [lines(idle.hops, { color: colour("pace6"), width: 2.5, dash: "dash" }, named(other, idle))] : []),
   ];
 }
 
 function routerTraces(check) {
   const stops = check ? [check.source, ...check.segments.map((segment) => segment.to)] : [];
   if (stops.length === 1) stops.push(check.destination);
-  const onPath = new Set([...stops, ...(check?.hops ?? []).flat(), ...(check?.igp?.hops ?? []).flat()]);
+  const onPath = new Set([...stops, ...(check?.hops ?? []).flat(), ...(check?.igp?.hops ?? []).flat(), ...(check?.protection?.idle?.hops ?? []).flat()]);
   const names = routers.map((router) => router.name);
   const crowded = names.length > MOST_LABELS;
   const labelled = (name) => !crowded || (onPath.has(name) && onPath.size <= MOST_LABELS / 4);

@@ -79,6 +79,8 @@ function describe(check) {
   const fastest = check.front.length ? -largest(check.front.map((list) => -list.delay_us)) : null;
   const obstacle = fastest === null ? "There is no route." : `No list fits. The fastest takes ${ms(fastest)}.`;
   byId("waypoints").textContent = segments.length ? `From ${check.source}: ${segments.join(", then ")}.` : obstacle;
+  const { state, detail } = check.protection ?? {};
+  byId("protection").textContent = state ? `Protection: ${[state, detail].filter(Boolean).join(", as ")}.` : "";
 }
 
 function select(check) {
@@ -102,6 +104,8 @@ function mostTelling() {
 byId("list-title").textContent = hasLab || !data.checks.length ? "Policies" : "Destinations";
 byId("accuracy-card").hidden = !probed.length;
 byId("timeline-card").hidden = !data.changes.length || !data.checks.length;
+byId("outages-card").hidden = data.changes.length < 2 || !data.outages.length;
+byId("outages").append(...data.outages.map(outageRow));
 byId("comparison-card").hidden = !data.comparison.length;
 showFigures();
 if (data.checks.length) {

@@ -32,7 +32,12 @@ def write_run_report(results: Results, page: Path) -> None:
             f"This run {_ENDINGS[results.status]}, so the page has only what it found until then."
         )
         warning += f" {results.error}" if results.error else ""
-    data = {"checks": results.checks, "changes": results.changes, "comparison": results.comparison}
+    data: dict[str, object] = {
+        "checks": results.checks,
+        "changes": results.changes,
+        "comparison": results.comparison,
+    }
+    data["outages"] = results.outages
     versions = environment.versions if environment else {}
     write_page(page, results.file, network, data, notes, warning, versions)
 
@@ -55,7 +60,14 @@ def write_page(
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_FOLDER), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    drawn = {"changes": [], "comparison": [], **data, "network": network, "places": layout(network)}
+    drawn = {
+        "changes": [],
+        "outages": [],
+        "comparison": [],
+        **data,
+        "network": network,
+        "places": layout(network),
+    }
     html = templates.get_template("page.html").render(
         title=title,
         notes=notes,

@@ -3,6 +3,9 @@
 
 const MOST_CHANGES_NAMED = 6;
 const seconds = (us) => us / 1e6;
+const wholeMs = (us) => `${Math.round(us / 1000).toLocaleString("en")} ms`;
+const cell = (text, className = "") => element("td", className, String(text));
+const switchText = ({ to_standby, cause }) => `to the ${to_standby ? "standby" : "first list"} (${cause})`;
 
 // Each stretch of lost probes, from its first to the next probe that arrived.
 function outages(trace) {
@@ -54,6 +57,16 @@ function drawTimeline(selected, select) {
     cliponaxis: false,
     marker: { size: checks.map((check) => (check === selected ? 15 : 10)), opacity: 1, color: checks.map((check) => colour(check.verdict)) },
   };
+  const switches = impacts.flatMap((impact) => impact?.switches ?? []);
+  const switched = {
+    x: switches.map((own) => seconds(own.time_us)),
+    y: switches.map(() => 0),
+    hovertext: switches.map((own) => escaped(switchText(own))),
+    mode: "markers",
+    name: "switch at the head-end",
+    cliponaxis: false,
+    marker: { symbol: "triangle-up", size: 13, color: colour("pace6") },
+  };
   const named = data.changes.length <= MOST_CHANGES_NAMED;
   const annotations = data.changes.map((change, at) => ({
     x: seconds(change.time_us),
@@ -70,7 +83,7 @@ function drawTimeline(selected, select) {
     rule("y", selected.max_delay_us / 1000, `bound ${ms(selected.max_delay_us)}`, colour("violated")),
     ...data.changes.map((change) => rule("x", seconds(change.time_us), "", colour("muted"), "dot")),
   ];
-  draw("timeline", [losses, stream, verdicts], {
+  draw("timeline", [losses, stream, verdicts, ...(switches.length ? [switched] : [])], {
     xaxis: axis("time on the lab's clock, s"),
     yaxis: axis("delay, ms", { range: [0, top] }),
     shapes,
@@ -80,15 +93,21 @@ function drawTimeline(selected, select) {
   byId("changes").replaceChildren(...data.changes.map((change, at) => changeRow(change, impacts[at])));
 }
 
+function outageRow({ policy, changes, unrecovered, total_us, longest_us, longest_step }) {
+  const longest = data.changes.find((change) => change.step === longest_step)?.description ?? "";
+  const cells = [policy, longest, wholeMs(longest_us), wholeMs(total_us), changes].map((text) => cell(text));
+  return element("tr", "", ...cells, cell(unrecovered, unrecovered ? "violated" : ""));
+}
+
 function changeRow(change, impact) {
-  const cell = (text, className = "") => element("td", className, String(text));
   const hit = change.impacts.filter((other) => other.out_of_bound_us).length;
   const own = impact
     ? [
-        cell(`${impact.recovered ? "" : "≥ "}${Math.round(impact.out_of_bound_us / 1000).toLocaleString("en")} ms`),
+        cell(`${impact.recovered ? "" : "≥ "}${wholeMs(impact.out_of_bound_us)}`),
         cell(`${impact.lost} of ${impact.sent}`),
         impact.recovered ? cell("within bound", "met") : cell("out of bound", "violated"),
+        cell(impact.switches.map(switchText).join(", ")),
       ]
-    : [cell(""), cell(""), cell("")];
+    : [cell(""), cell(""), cell(""), cell("")];
   return element("tr", "", cell(change.step), cell(change.description), ...own, cell(`${hit} of ${change.impacts.length}`));
 }

@@ -55,6 +55,25 @@ def comparison(checks: Sequence[model.StepCheck]) -> list[model.Score]:
     ]
 
 
+def outages(changes: Sequence[model.StepChange]) -> list[model.Outages]:
+    found: dict[str, model.Outages] = {}
+    still_out = set[str]()
+    for change in changes:
+        for impact in change.impacts:
+            own = found.setdefault(impact.policy, model.Outages(policy=impact.policy))
+            if not impact.out_of_bound_us or impact.policy in still_out:
+                continue
+            own.changes += 1
+            if not impact.recovered:
+                own.unrecovered += 1
+                continue
+            own.total_us += impact.out_of_bound_us
+            if impact.out_of_bound_us > own.longest_us:
+                own.longest_us, own.longest_step = impact.out_of_bound_us, change.step
+        still_out = {impact.policy for impact in change.impacts if not impact.recovered}
+    return list(found.values())
+
+
 _LIBRARIES = ("pace6", "grpcio", "mininet", "numba", "numpy", "pyroute2", "scapy")
 
 

@@ -87,6 +87,7 @@ class Journal:
     def save(self) -> None:
         self.results.seconds = round(time.monotonic() - self._started, 1)
         self.results.comparison = describing.comparison(self.results.checks)
+        self.results.outages = describing.outages(self.results.changes)
         if self.outputs.directory:
             write_file(self.outputs.directory.results, f"{self.results.to_json()}\n".encode())
         self._saved = time.monotonic()

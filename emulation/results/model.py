@@ -69,6 +69,16 @@ class FrontPoint(Record):
     segments: Whole
 
 
+class ProtectionResult(Record):
+    """Of a policy with `protect`. `ProtectionStatus` in the API explains the first three."""
+
+    state: str
+    detail: str
+    standby_is_active: bool
+    idle: PathResult | None
+    """Of its two lists, the one that does not carry the traffic."""
+
+
 class PathChoice(PathResult):
     """The list chosen between two routers, and those that it was chosen over."""
 
@@ -77,10 +87,11 @@ class PathChoice(PathResult):
     max_delay_us: Whole | None
     front: list[FrontPoint]
     igp: PathResult | None
+    protection: ProtectionResult | None = None
 
     def routers(self) -> Iterator[str]:
         yield from (self.source, self.destination)
-        for route in filter(None, (self, self.igp)):
+        for route in filter(None, (self, self.igp, self.protection and self.protection.idle)):
             yield from (end for hop in route.hops for end in hop)
             yield from (end for s in route.segments for end in (s.source, s.target))
 
@@ -96,6 +107,14 @@ class StepCheck(Check, PathChoice):  # pyright: ignore[reportIncompatibleVariabl
     """Probed only in a campaign."""
 
 
+class SwitchEntry(Record):
+    """The head-end moved the traffic to the policy's other list."""
+
+    time_us: Whole
+    to_standby: bool
+    cause: str
+
+
 class Impact(Record):
     """What the stream of probes through one policy saw."""
 
@@ -106,6 +125,9 @@ class Impact(Record):
     interval_us: Whole
     recovered: bool
     trace: list[tuple[Whole, Whole | None]]
+    protected: bool = False
+    """It had a standby when the step began."""
+    switches: list[SwitchEntry] = []
     probes: tuple[tuple[int, int | None], ...] = Field(default=(), exclude=True, repr=False)
     """All of them, where `trace` is thinned."""
 
@@ -117,6 +139,19 @@ class StepChange(Record):
     down_links: list[Whole]
     """After the change, as positions in the network's links."""
     impacts: list[Impact]
+
+
+class Outages(Record):
+    """One policy's time out of bound, over the changes that found it within its bound."""
+
+    policy: str
+    changes: Whole = 0
+    """Those that put it out of bound."""
+    unrecovered: Whole = 0
+    """Those that left it so. They are in neither time, which the stream's end would set."""
+    total_us: Whole = 0
+    longest_us: Whole = 0
+    longest_step: Whole | None = None
 
 
 class Score(Record):
@@ -148,6 +183,7 @@ class Results(Record):
     """Known once the lab is up, like the backend."""
     checks: list[StepCheck] = []
     changes: list[StepChange] = []
+    outages: list[Outages] = []
     comparison: list[Score] = []
     links: list[LinkDelay] = []
     network: NetworkMap

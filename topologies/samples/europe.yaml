@@ -25,6 +25,11 @@ links:
 
 policies:
   - {name: backup, from: Frankfurt, to: Vienna, max_delay: 12ms}
-  - {name: voice, from: Frankfurt, to: Vienna, max_delay: 8ms}
+  - {name: voice, from: Frankfurt, to: Vienna, max_delay: 8ms, protect: true}
   - {name: trading, from: Frankfurt, to: Vienna, max_delay: 4ms}
   - {name: video, from: London, to: Budapest, max_delay: 13ms}
+
+steps:
+  - verify
+  # Both voice and video cross this link. Only voice has a standby list.
+  - link_down: [Prague, Vienna]
