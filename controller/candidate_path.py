@@ -327,7 +327,7 @@ class PathSelector:
     def _solve(
         self, source: str, sids: int, delay_us: int, avoided: frozenset[int] = frozenset()
     ) -> Solution:
-        limits = {"max_segments": sids, "max_delay_us": delay_us}
+        limits: dict[str, Any] = {"max_segments": sids, "max_delay_us": delay_us}
         return solve_excluding(self.engine, self._excluded(), source, avoided=avoided, **limits)
 
     def _search(self, policy: Policy, avoided: frozenset[int], **question: Any) -> list[Path]:

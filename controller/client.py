@@ -201,4 +201,5 @@ def policy_of(message: pb.Policy) -> Policy:
 def policy_message(policy: Policy) -> pb.Policy:
     links = [pb.RouterPair(ends=ends) for ends in policy.avoid.links]
     avoid = pb.Avoid(routers=policy.avoid.routers, links=links, tags=policy.avoid.tags)
-    return pb.Policy(**vars(policy) | {"avoid": avoid})
+    fields: dict[str, Any] = vars(policy) | {"avoid": avoid}
+    return pb.Policy(**fields)

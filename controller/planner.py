@@ -149,7 +149,7 @@ class Planner:
             self.selector.forwarding.freeze()
         elif link_state.equals(before):
             return []
-        held = {}
+        held: dict[str, CandidatePath] = {}
         for name, candidate in self.candidates.items():
             head_end = self._policies[name].head_end
             if candidate is None:

@@ -179,7 +179,8 @@ def _fields(value: Any) -> Any:
 
 
 def _policy_of(fields: dict[str, Any]) -> Policy:
-    return checked(Policy(**fields | {"avoid": Avoid(**fields.get("avoid", {}))}))
+    fields["avoid"] = Avoid(**fields.get("avoid", {}))
+    return checked(Policy(**fields))
 
 
 def _record_of(fields: dict[str, Any]) -> RouterRecord:

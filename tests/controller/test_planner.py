@@ -1,15 +1,18 @@
 """The closed loop's decisions, by replay."""
 
 import random
+from dataclasses import replace
+from importlib.resources import files
 
 import pytest
 from lists import link
 from reference import Ospf, random_topology
-from reports import link_state, reports
+from reports import igp_reports, link_state, reports
 
 from pace6.controller.candidate_path import PathSelector
 from pace6.controller.planner import Planner
-from pace6.policy import Policy
+from pace6.emulation.experiment.schema import read_experiment
+from pace6.policy import Avoid, Policy
 from pace6.topologies import Topology
 
 HOLD = 10
@@ -163,3 +166,67 @@ def test_a_link_state_counts_as_reviewed_only_once_every_head_end_has_been(plann
         assert planner.reviewed_version == 1
         planner.step(1)
     assert planner.reviewed_version == 3
+
+
+def protectable(topology):
+    return igp_reports(topology, features=("protection", "return_path"))
+
+
+def test_the_sample_gets_the_lists_that_its_comments_name():
+    sample, planner = (
+        read_experiment(files("pace6.topologies") / "samples/protected.yaml"),
+        Planner(0),
+    )
+    planner.set_policies({policy.name: policy for policy in sample.policies})
+    replay(planner, 0, protectable(sample.topology))
+    costs = {name: [c.path.cost for c in own.lists] for name, own in planner.candidates.items()}
+    assert costs == {"voice": [2, 6], "video": [2], "payroll": [3]}
+
+
+def test_the_cheapest_list_gives_way_if_it_blocks_every_standby():
+    cheap = [link(*ends, 1000, 1) for ends in ("AB", "BD", "DC")]
+    dear = [link(*ends, 1000, 5) for ends in ("AD", "BC")]
+    planner = Planner(HOLD)
+    planner.set_policies({"voice": replace(VOICE, protect=True)})
+    replay(planner, 0, protectable(Topology.from_links(cheap + dear)))
+    pair = planner.candidates["voice"]
+    assert [own.path.cost for own in pair.lists] == [6, 6] and not pair.protection.shared
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_pairs_keep_their_bounds_and_constraints_through_any_history(seed):
+    topology, rng = random_topology(seed, areas=seed % 3), random.Random(seed)
+    planner, policies, drained = Planner(HOLD), [], frozenset()
+    for name in "abcd":
+        head_end, endpoint, avoided = rng.sample(topology.routers, 3)
+        avoid = Avoid(routers=(avoided,) * rng.randint(0, 1))
+        policies.append(Policy(name, head_end, endpoint, rng.randint(10, 60), avoid=avoid))
+    planner.set_policies({policy.name: replace(policy, protect=True) for policy in policies})
+    for now in range(6):
+        states = protectable(topology)
+        if adjacencies := rng.choice(states).igp.links:
+            rng.choice(adjacencies).remote_id = "gone"
+        if now % 2:
+            planner.set_drained(drained := frozenset([rng.choice(topology.routers)]))
+        replay(planner, now, states)
+        plain = Planner(HOLD)
+        plain.set_policies({policy.name: policy for policy in policies})
+        plain.set_drained(drained)
+        replay(plain, now, states)
+        anew = PathSelector(current := link_state(states))
+        for policy in policies:
+            pair, ends = planner.candidates[policy.name], {policy.head_end, policy.endpoint}
+            assert (pair is None) == (plain.candidates[policy.name] is None)
+            if not pair:
+                continue
+            assert not anew.reweigh({policy.name: pair})
+            crossed = [
+                {end for k in anew.links_of(own) for end in current.topology.links[k].ends} - ends
+                for own in pair.lists
+            ]
+            for own, routers in zip(pair.lists, crossed, strict=True):
+                assert own.delay_us <= policy.max_delay_us
+                assert routers.isdisjoint({*policy.avoid.routers, *drained})
+            if pair.standby and not pair.protection.shared:
+                assert not crossed[0] & crossed[1]
+                assert not anew.links_of(pair) & anew.links_of(pair.standby)

@@ -2,10 +2,14 @@ import random
 from dataclasses import replace
 
 import pytest
+from command import pace6
 from reference import random_topology
 
 from pace6.controller.paths import PathEngine
 from pace6.emulation.experiment.campaign import draw_policies
+from pace6.emulation.results.describing import outages
+from pace6.emulation.results.directory import RunDirectory
+from pace6.emulation.results.model import Impact, Outages, StepChange
 from pace6.topologies import InputError, Link, Topology
 
 
@@ -54,3 +58,42 @@ def test_every_point_of_a_front_is_drawn_and_no_pair_without_a_path():
 def test_a_network_with_no_path_is_refused():
     with pytest.raises(InputError, match="no two routers"):
         draw_policies(Topology(("A", "B"), ()), 5, 0)
+
+
+def test_outages_leave_out_what_the_streams_end_would_set():
+    def change(step, out_of_bound_us, recovered=True):
+        counts = {"sent": 9, "lost": 0, "interval_us": 10, "trace": []}
+        impact = Impact(policy="p", out_of_bound_us=out_of_bound_us, recovered=recovered, **counts)
+        return StepChange(step=step, description="", time_us=0, down_links=[], impacts=[impact])
+
+    changes = [change(2, 30), change(3, 0), change(4, 900, False), change(5, 700), change(6, 40)]
+    assert outages(changes) == [
+        Outages(policy="p", changes=3, unrecovered=1, total_us=70, longest_us=40, longest_step=6)
+    ]
+
+
+@pytest.mark.lab
+def test_each_link_fails_in_turn_under_protected_policies(tmp_path):
+    # Between two corners, the direct link is the slowest and the cheapest.
+    (file := tmp_path / "triangle.yaml").write_text("""
+links:
+  - {ends: [A, B], delay: 5ms, cost: 1}
+  - {ends: [A, C], delay: 2ms, cost: 1}
+  - {ends: [C, B], delay: 2ms, cost: 1}
+policies:
+  - {name: loose, from: A, to: B, max_delay: 6ms}
+  - {name: tight, from: A, to: B, max_delay: 4.5ms}
+""")
+    flags = ("--fail-links", "--protect", "--routing", "static", "--backend", "qemu")
+    run = pace6("run", file, *flags, "--output", tmp_path / "run")
+    assert run.status == 0, run.out + run.err
+    results = RunDirectory(tmp_path / "run").read()
+    assert [change.down_links for change in results.changes] == [[0], [], [1], [], [2], []]
+    states = [check.protection.state for check in results.checks[:2]]
+    assert states == ["protected", "unprotected"]
+    loose, tight = results.outages
+    # 50 ms, the list's round trip, and one interval of the lab's probes.
+    assert loose.unrecovered == 0 and loose.longest_us <= 70_000
+    assert results.changes[0].impacts[0].protected
+    assert (tight.changes, tight.unrecovered) == (2, 2)
+    assert "times out of bound" in run.out

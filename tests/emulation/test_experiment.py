@@ -233,3 +233,37 @@ def test_static_routing_refuses_what_needs_ospf_before_it_boots(tmp_path, text, 
     (file := tmp_path / "lab.yaml").write_text(LINKS + text)
     outcome = pace6("run", file, "--routing=static", "--from=A", "--to=C", "--max-delay=1s")
     assert outcome.status == 2 and f"{message} needs OSPF" in outcome.err
+
+
+def test_link_failures_take_parallel_links_together_and_end_as_they_began(tmp_path):
+    spare = "  - {ends: [C, B], delay: 1ms, cost: 1, down: true}\n"
+    experiment = read(tmp_path, LINKS + spare).with_link_failures()
+    first, *changes, last = experiment.steps
+    now, live = Conditions.at_start(experiment.topology, experiment.equipment), []
+    for change in changes:
+        live.append(list((now := change.apply(now)).live))
+    assert first == last == Verify() and live == [[1], [0, 1, 2], [0, 2], [0, 1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ("avoid: {routers: [C]}", "cannot avoid 'C', which is its endpoint"),
+        ("avoid: {routers: [Z]}", "there is no router 'Z' to avoid"),
+        ("avoid: {links: [[A, C]]}", "there is no link between 'A' and 'C'"),
+        ("avoid: {tags: [sea]}", "there is no tag 'sea'"),
+        ("avoid: {tag: [leased]}", "tag"),
+        ("avoid: {tags: [leased]}", "no agent would report the tags and SRLGs of X–Y"),
+        ("protect: true", "no agent would report the tags and SRLGs of X–Y"),
+    ],
+)
+def test_a_constraint_that_cannot_hold_is_refused_before_the_lab_boots(tmp_path, fields, cause):
+    text = f"""{LINKS}\
+  - {{ends: [C, X], delay: 1ms}}
+  - {{ends: [X, Y], delay: 1ms, tags: [leased], srlgs: [duct]}}
+routers: [{{name: X, agent: false}}, {{name: Y, agent: false}}]
+policies:
+  - {{name: p, from: A, to: C, max_delay: 8ms, {fields}}}
+"""
+    with pytest.raises(InputError, match=f"lab.yaml.*9.*{cause}"):
+        read(tmp_path, text)

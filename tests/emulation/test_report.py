@@ -12,8 +12,10 @@ from command import pace6
 from playwright.sync_api import expect
 
 from pace6.emulation.report.layout import layout
+from pace6.emulation.report.page import write_run_report
 from pace6.emulation.report.paths import MOST_DESTINATIONS, MOST_ROUTERS
 from pace6.emulation.results import describing
+from pace6.emulation.results.model import ProtectionResult, Results, SwitchEntry
 from pace6.topologies import Link, Position, Topology, three_layer_network, write_topology
 
 HERE = Path(__file__).parent
@@ -92,6 +94,28 @@ def test_the_timeline_shows_what_each_change_cost(page):
     assert drawn["probes lost"]["x"] and max(filter(None, drawn["probe stream"]["y"])) >= 5
     assert page.locator("#accuracy .point").count() == 5 + 1
     expect(page.locator("#figures")).to_contain_text("5 of 6bounds met by pace6")
+
+
+def test_a_standby_its_switches_and_each_policys_outages_are_shown(browser, tmp_path):
+    results = Results.model_validate(RECORDED)
+    check, change = results.checks[0], results.changes[0]
+    check.protection = ProtectionResult(
+        state="partial", detail="<img src=x>", standby_is_active=True, idle=check.igp
+    )
+    change.impacts[0].switches = [SwitchEntry(time_us=2_500_000, to_standby=True, cause="late")]
+    results.outages = describing.outages(results.changes)
+    write_run_report(results, tmp_path / "report.html")
+    with opened(browser, tmp_path / "report.html") as page:
+        choose(page, check.policy, check.step)
+        drawn = traces(page, "map")
+        assert len(drawn["first list"]["x"]) == 3 * len(check.igp.hops)
+        assert len(drawn["pace6, on its standby"]["x"]) == 3 * len(check.hops)
+        expect(page.locator("#protection")).to_have_text("Protection: partial, as <img src=x>.")
+        assert traces(page, "timeline")["switch at the head-end"]["x"] == [2.5]
+        expect(page.locator("#changes tr").first).to_contain_text("to the standby (late)")
+        names = page.locator("#outages td:first-child")
+        expect(names).to_have_text(["<i>voice</i>", "@SUM(1)"])
+        expect(names.first).to_be_visible()
 
 
 def test_a_run_with_no_check_yet_still_has_its_map(browser, tmp_path):

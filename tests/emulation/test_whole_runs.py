@@ -1,6 +1,7 @@
 """The command as a process of its own: the demo, and every way of ending a lab early."""
 
 import os
+import re
 import signal
 import subprocess
 import time
@@ -64,6 +65,10 @@ def test_the_demo_meets_four_bounds_at_the_least_cost(scratch):
         assert (float(igp) > float(bound)) == (name != "backup")
         assert -0.15 <= float(measured) - float(predicted) <= 0.1
     assert "Frankfurt => Vienna" in out
+    assert "standby Frankfurt => Vienna (protected)" in out
+    harms = dict(re.findall(r"^  (\w+).*: out of bound for (\d+) ms;", out, re.MULTILINE))
+    # 50 ms, the first list's round trip, and one interval of the lab's probes.
+    assert harms.keys() == {"voice", "video"} and int(harms["voice"]) <= 50 + 11 + 10
     assert max(map(len, out.splitlines())) <= 80
     assert "Booting" in err and "Converging" in err
     assert not list(scratch.iterdir())
