@@ -99,8 +99,7 @@ def run(
     if fail_links:
         with blame("--fail-links"):
             experiment = experiment.with_link_failures()
-    if routing is Routing.STATIC:
-        experiment.check_static_routing()
+    experiment = experiment.under(routing)
     if campaign and any(experiment.equipment.departures()):
         raise InputError(
             "--campaign draws its bounds from a plain graph, which would assume "
