@@ -287,7 +287,10 @@ class Experiment:
         for ends in pairs.values():
             down = _read_link_change("link_down", ends, self.topology, self.equipment)
             # `link_up` would also raise a parallel link that starts down.
-            steps += down, Change(f"{'–'.join(ends)} up", lambda _: start)
+            steps += (
+                down,
+                Change(f"{'–'.join(ends)} up", lambda now: replace(now, links=start.links)),
+            )
         return replace(self, steps=(*steps, Verify()))
 
 
