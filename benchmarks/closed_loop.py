@@ -1,8 +1,9 @@
-"""How fast `pace6 controller` answers a link change, with simulated agents over real gRPC.
+"""How fast `pace6 controller` plans and answers link changes, with simulated agents over real gRPC.
 
 Each target is a ratio from this run. The status is 1 if one is missed.
 """
 
+import argparse
 import asyncio
 import os
 import re
@@ -10,7 +11,7 @@ import resource
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -23,69 +24,148 @@ from simulated_agents import Agents
 
 from pace6.controller.client import Client, Policy
 from pace6.controller.paths import PathEngine
+from pace6.controller.paths.engine import weigh_node_segments
 from pace6.emulation.experiment.campaign import draw_policies
 from pace6.srv6.agent import REPORT_SECONDS
 from pace6.topologies import Topology, random_network, three_layer_network
 
 ROUTERS = 1000
-TARGET_SECONDS = {100: 0.1, 10_000: 1.0}
+FEW, MANY, PROTECTED = 100, 10_000, 1000
+LARGE_ROUTERS, LARGE_POLICIES = 10_000, 50_000
+# By network and number of policies: for the slowest answer, and for the median.
+TARGET_SECONDS = {
+    ("three-layer", FEW): (0.1, 0.05),
+    ("three-layer", MANY): (0.3, 0.05),
+    ("flat", FEW): (0.1, 0.03),
+    ("flat", MANY): (1.0, 0.35),
+}
+PROTECTION_SECONDS = 10
+# A campaign's bounds leave little room for a second list.
+PROTECTED_SLACK = 1.5
 TIMED_LINKS = 10
 CHANGES, CHANGES_PER_SECOND = 10_000, 100
-IDLE_SHARE = 0.6
-# After a change, the controller checks the forwarding tables within this time.
-CHECK_SECONDS = 4
+PATIENCE_SECONDS = 1800
 # No list moves merely because it is better, so every route that is sent was urgent.
 SETTINGS = "{database: db, socket: sock, hold_time: 1000s, stale_after: 60s, probe_interval: 0s}"
 
+Margins = dict[str, float]
+"""Each target over what was measured."""
+Scale = Callable[[int], int]
+
 
 def main() -> None:
+    parts = {"changes": link_changes, "protection": protection, "large": large_network}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append", help="Run just this part.")
+    parser.add_argument("--scale", type=float, default=1, help="Multiply all sizes by this.")
+    arguments = parser.parse_args()
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 8192), most_files))
-    networks = {"three-layer": three_layer_network(ROUTERS), "flat": random_network(ROUTERS)}
-    margins = {}
-    for name, network in networks.items():
-        for count, target in TARGET_SECONDS.items():
-            title = f"{name}, {count:,} policies"
-            slowest, growth = asyncio.run(measure(title, network, count))
-            margins[f"{title}: {target:g} s over the slowest answer"] = target / slowest
-            if growth:
-                margins[f"{title}: 1.1 over the memory's growth"] = 1.1 / growth
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 2 * LARGE_ROUTERS), most_files))
+    margins: Margins = {}
+    for name in arguments.only or parts:
+        margins |= asyncio.run(parts[name](lambda size: round(size * arguments.scale)))
     for name, ratio in margins.items():
         print(f"{'MISS' if ratio < 1 else 'ok':4} {ratio:6.2f} (at least 1)  {name}")
     sys.exit(min(margins.values()) < 1)
 
 
-async def measure(title: str, network: Topology, count: int) -> tuple[float, float | None]:
-    policies = [
-        replace(policy, prefixes=(f"fd06:8:{number:x}::/64",))
-        for number, policy in enumerate(draw_policies(network, count, seed=0))
-    ]
-    links = used_links(network, policies)
-    async with deployed(network, policies) as (agents, pid):
-        answers = []
-        # The two busiest, then others at random. Half fail, and half grow slower.
-        for turn, link in enumerate([*links[:2], *Random(0).sample(links[2:], TIMED_LINKS - 2)]):
-            without, back = ({}, {}) if turn % 2 else agents.table_changes(link)
-            await until_idle(pid)
-            agents.moved.clear()
-            started = perf_counter()
-            agents.set_link(link, 1_000_000 if turn % 2 else None)
-            # The IGP converges, and the agents report their tables, within the next second.
-            await asyncio.sleep(REPORT_SECONDS / 2)
-            agents.send_tables(without)
-            await until_idle(pid)
-            answers.append(
-                (max(agents.moved.values(), default=started) - started, len(agents.moved))
+def networks(routers: int) -> dict[str, Topology]:
+    return {"three-layer": three_layer_network(routers), "flat": random_network(routers)}
+
+
+def with_prefixes(policies: Sequence[Policy]) -> list[Policy]:
+    return [replace(p, prefixes=(f"fd06:ffff:{n:x}::/64",)) for n, p in enumerate(policies)]
+
+
+async def link_changes(scaled: Scale) -> Margins:
+    margins, by_name = {}, networks(scaled(ROUTERS))
+    for (name, count), (for_slowest, for_median) in TARGET_SECONDS.items():
+        title, network = f"{name}, {scaled(count):,} policies", by_name[name]
+        policies = with_prefixes(draw_policies(network, scaled(count), seed=0))
+        links = used_links(network, policies)
+        async with deployed(network, policies) as (agents, client, pid):
+            times = await answer_times(title, agents, client, links)
+            margins[f"{title}: {for_slowest:g} s over the slowest answer"] = for_slowest / max(
+                times
             )
-            agents.set_link(link, 0)
-            agents.send_tables(back)
-            await asyncio.sleep(CHECK_SECONDS)
-            await until_idle(pid)
-        times = [seconds for seconds, moved in answers if moved]
-        listed = ", ".join(f"{moved} in {1000 * seconds:.0f} ms" for seconds, moved in answers)
-        print(f"{title}: median {1000 * median(times):.0f} ms; moved {listed}", flush=True)
-        is_largest = count == max(TARGET_SECONDS)
-        return max(times), await memory_growth(title, agents, pid, links) if is_largest else None
+            margins[f"{title}: {for_median:g} s over the median"] = for_median / median(times)
+            if count == MANY:
+                growth = await memory_growth(title, agents, pid, links, scaled(CHANGES))
+                margins[f"{title}: 1.1 over the memory's growth"] = 1.1 / growth
+    return margins
+
+
+async def protection(scaled: Scale) -> Margins:
+    """From the request until every head-end has confirmed both lists of each policy."""
+    margins = {}
+    for name, network in networks(scaled(ROUTERS)).items():
+        policies = [
+            replace(policy, protect=True, max_delay_us=int(PROTECTED_SLACK * policy.max_delay_us))
+            for policy in with_prefixes(draw_policies(network, scaled(PROTECTED), seed=0))
+        ]
+        title = f"{name}, {len(policies):,} protected policies"
+        async with deployed(network, []) as (_, client, _):
+            seconds = await apply(client, policies)
+            states = Counter(s.protection.state for s in await asyncio.to_thread(client.policies))
+        print(f"{title}: planned in {seconds:.1f} s; {dict(states)}", flush=True)
+        margins[f"{title}: {PROTECTION_SECONDS} s over the time"] = PROTECTION_SECONDS / seconds
+    return margins
+
+
+async def large_network(scaled: Scale) -> Margins:
+    network, random = three_layer_network(scaled(LARGE_ROUTERS)), Random(0)
+    # A campaign would keep a solution for every router. These bounds are all feasible too.
+    pairs = [random.sample(network.routers, 2) for _ in range(scaled(LARGE_POLICIES))]
+    weights = weigh_node_segments(PathEngine(network), *zip(*pairs, strict=True))
+    policies = with_prefixes(
+        [
+            Policy(f"p{number}", head_end, endpoint, int(random.uniform(1, 1.25) * weight[0]))
+            for number, ((head_end, endpoint), weight) in enumerate(
+                zip(pairs, weights, strict=True)
+            )
+            if weight
+        ]
+    )
+    title = f"{len(network.routers):,} routers, {len(policies):,} policies"
+    links = used_links(network, policies[:200])
+    async with deployed(network, [], has_tables=False) as (agents, client, pid):
+        print(f"{title}: installed in {await apply(client, policies):.0f} s", flush=True)
+        await until_idle(client)
+        print(f"{title}: at rest it uses {await cpu_share(pid, 10):.0%} of a core", flush=True)
+        await answer_times(title, agents, client, links)
+        growth = await memory_growth(title, agents, pid, links, scaled(CHANGES))
+    return {f"{title}: 1.1 over the memory's growth": 1.1 / growth}
+
+
+async def apply(client: Client, policies: Sequence[Policy]) -> float:
+    started = perf_counter()
+    await asyncio.to_thread(client.apply, policies)
+    await asyncio.to_thread(client.wait, PATIENCE_SECONDS)
+    return perf_counter() - started
+
+
+async def answer_times(
+    title: str, agents: Agents, client: Client, links: Sequence[int]
+) -> list[float]:
+    answers = []
+    # The two busiest, then others at random. Half fail, and half grow slower.
+    for turn, link in enumerate([*links[:2], *Random(0).sample(links[2:], TIMED_LINKS - 2)]):
+        without, back = ({}, {}) if turn % 2 else agents.table_changes(link)
+        await until_idle(client)
+        agents.moved.clear()
+        started = perf_counter()
+        agents.set_link(link, 1_000_000 if turn % 2 else None)
+        # The IGP converges, and the agents report their tables, within the next second.
+        await asyncio.sleep(REPORT_SECONDS / 2)
+        agents.send_tables(without)
+        await until_idle(client)
+        answers.append((max(agents.moved.values(), default=started) - started, len(agents.moved)))
+        agents.set_link(link, 0)
+        agents.send_tables(back)
+    times = [seconds for seconds, moved in answers if moved]
+    listed = ", ".join(f"{moved} in {1000 * seconds:.0f} ms" for seconds, moved in answers)
+    print(f"{title}: median {1000 * median(times):.0f} ms; moved {listed}", flush=True)
+    return times
 
 
 def used_links(network: Topology, policies: Sequence[Policy]) -> list[int]:
@@ -99,8 +179,8 @@ def used_links(network: Topology, policies: Sequence[Policy]) -> list[int]:
 
 @asynccontextmanager
 async def deployed(
-    network: Topology, policies: Sequence[Policy]
-) -> AsyncIterator[tuple[Agents, int]]:
+    network: Topology, policies: Sequence[Policy], has_tables: bool = True
+) -> AsyncIterator[tuple[Agents, Client, int]]:
     with TemporaryDirectory() as name, Path(name, "log").open("w") as log:
         (file := Path(name, "controller.yaml")).write_text(SETTINGS)
         command = [Path(sys.executable).with_name("pace6"), "controller", file]
@@ -110,13 +190,12 @@ async def deployed(
                     if process.poll() is not None:
                         sys.exit(Path(log.name).read_text())
                     await asyncio.sleep(0.1)
-                async with Agents(network, Path(name, "sock")) as agents:
-                    await asyncio.to_thread(client.apply, policies)
-                    await asyncio.sleep(CHECK_SECONDS)
-                    await until_idle(process.pid)
+                async with Agents(network, Path(name, "sock"), has_tables) as agents:
+                    await apply(client, policies)
+                    await until_idle(client)
                     await require_settled(client)
-                    yield agents, process.pid
-                    await until_idle(process.pid)
+                    yield agents, client, process.pid
+                    await until_idle(client)
                     await require_settled(client)
             finally:
                 process.terminate()
@@ -124,26 +203,32 @@ async def deployed(
 
 async def require_settled(client: Client) -> None:
     states = Counter(status.state for status in await asyncio.to_thread(client.policies))
-    if list(states) != ["installed"]:
+    if states.keys() - {"installed"}:
         sys.exit(f"with all links as they began, the policies are {dict(states)}")
 
 
-async def until_idle(pid: int) -> None:
-    """Until a second in which the controller did little more than read reports."""
-    before = None
-    while True:
+async def cpu_share(pid: int, seconds: float) -> float:
+    def busy() -> float:
         fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-        busy = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-        if before is not None and busy - before < IDLE_SHARE:
-            return
-        before = busy
-        await asyncio.sleep(1)
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    before, started = busy(), perf_counter()
+    await asyncio.sleep(seconds)
+    return (busy() - before) / (perf_counter() - started)
 
 
-async def memory_growth(title: str, agents: Agents, pid: int, links: Sequence[int]) -> float:
+async def until_idle(client: Client) -> None:
+    """Until the controller has reviewed every policy, and checked the forwarding tables."""
+    await asyncio.sleep(REPORT_SECONDS)
+    await asyncio.to_thread(client.wait, PATIENCE_SECONDS)
+
+
+async def memory_growth(
+    title: str, agents: Agents, pid: int, links: Sequence[int], changes: int
+) -> float:
     """The median over the last fifth of the changes, over that of the second fifth."""
     random, megabytes = Random(1), []
-    for _ in range(CHANGES // 2):
+    for _ in range(changes // 2):
         link = random.choice(links)
         for extra_us in (random.choice([None, 500, 5000]), 0):
             agents.set_link(link, extra_us)
@@ -152,7 +237,7 @@ async def memory_growth(title: str, agents: Agents, pid: int, links: Sequence[in
         megabytes.append(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) / 1000)
     fifth = len(megabytes) // 5
     fifths = [median(megabytes[at : at + fifth]) for at in range(0, len(megabytes), fifth)]
-    print(f"{title}: MB through {CHANGES:,} changes:", *(f"{size:.0f}" for size in fifths))
+    print(f"{title}: MB through {changes:,} changes:", *(f"{size:.0f}" for size in fifths))
     return fifths[-1] / fifths[1]
 
 

@@ -19,12 +19,14 @@ from pace6.proto.transport import socket_address
 from pace6.proto.v1 import agent_pb2 as pb
 from pace6.proto.v1.agent_pb2_grpc import AgentServiceStub
 from pace6.srv6.agent import REPORT_SECONDS
+from pace6.srv6.stamp import features
 from pace6.topologies import Topology
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from reports import igp_reports
 
 Tables = dict[int, pb.ForwardingTable]
+_FEATURES = (features.PROTECTION, features.RETURN_PATH)
 
 
 def converged_routes(network: Topology, states: list[pb.RouterState], down: int | None) -> Any:
@@ -70,15 +72,27 @@ def _tables(states: list[pb.RouterState], routes: Any, before: Any) -> Tables:
     return tables
 
 
+def _all_up(request: pb.SetRoutes) -> pb.ProtectionReport:
+    report = pb.ProtectionReport()
+    for own in request.protections:
+        first, standby = (
+            pb.ListState(sids=given.sids, liveness=pb.LIVENESS_UP) if given.sids else None
+            for given in (own.first, own.standby)
+        )
+        report.protections.add(name=own.name, first=first, standby=standby, is_within_budget=True)
+    return report
+
+
 class Agents:
     """Like real ones they report each second, send their tables, and confirm their routes."""
 
-    def __init__(self, network: Topology, socket: Path) -> None:
+    def __init__(self, network: Topology, socket: Path, has_tables: bool = True) -> None:
+        """Tables grow with the square of the routers, so a large network's agents send none."""
         self.moved: dict[str, float] = {}
         """For each prefix whose route has changed, when the change arrived."""
         self._network, self._socket = network, socket
-        self._originals, self._states = igp_reports(network), igp_reports(network)
-        self._routes = converged_routes(network, self._originals, None)
+        self._originals, self._states = (igp_reports(network, features=_FEATURES) for _ in range(2))
+        self._routes = converged_routes(network, self._originals, None) if has_tables else None
         self._outboxes = [asyncio.Queue[Any]() for _ in network.routers]
         self._attached = asyncio.Semaphore(0)
 
@@ -87,7 +101,8 @@ class Agents:
         self._tasks.append(asyncio.create_task(self._report_for_ever()))
         for _ in self._states:
             await self._attached.acquire()
-        self.send_tables(_tables(self._originals, self._routes, None))
+        if self._routes is not None:
+            self.send_tables(_tables(self._originals, self._routes, None))
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -97,6 +112,8 @@ class Agents:
 
     def table_changes(self, link: int) -> tuple[Tables, Tables]:
         """What the kernels would report once the IGP has left this link, and once it is back."""
+        if self._routes is None:
+            return {}, {}
         before, after = self._routes, converged_routes(self._network, self._originals, link)
         return _tables(self._originals, after, before), _tables(self._originals, before, after)
 
@@ -150,3 +167,5 @@ class Agents:
                 held = routes
                 result = pb.RoutesResult(request_id=request.request_id, routes=request.routes)
                 outbox.put_nowait(pb.AgentMessage(routes_result=result))
+                if request.protections:
+                    outbox.put_nowait(pb.AgentMessage(protection=_all_up(request)))

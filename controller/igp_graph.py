@@ -72,11 +72,11 @@ class IgpGraph:
             own = (found := ends.get(adjacency.ids)) and found.addresses
             return adjacency._replace(ids=own) if own and own[::-1] in self._claims else adjacency
 
-        if ends:
-            record = record._replace(adjacencies=tuple(map(renamed, record.adjacencies)))
-        before = self._agents.get(record.name)
-        self._claims.difference_update(a.ids for a in (before.adjacencies if before else ()))
-        self._claims.update(adjacency.ids for adjacency in record.adjacencies)
+        if ends and (links := tuple(map(renamed, record.adjacencies))) != record.adjacencies:
+            record = record._replace(adjacencies=links)
+        if (before := self._agents.get(record.name)) is not record:
+            self._claims.difference_update(a.ids for a in (before.adjacencies if before else ()))
+            self._claims.update(adjacency.ids for adjacency in record.adjacencies)
         self._agents[record.name] = record
         if self._databases and record.protocol == ISIS:
             self.is_outdated |= not before or _costs(before) != _costs(record)

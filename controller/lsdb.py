@@ -105,6 +105,8 @@ class Lsdb:
 
     def update(self, record: RouterRecord) -> list[str]:
         """Take a router's latest record. Returns the changes to its links, in words."""
+        if record is self.undamped.get(record.name):
+            return []
         self.undamped[record.name] = record
         known = self.records.get(record.name)
         self._replace(damped := _damped(record, known, self._noise_us))
@@ -130,6 +132,9 @@ class Lsdb:
             self.changed.add(record.name)
 
 
+_without_delays = attrgetter(*sorted({*Adjacency._fields} - {"delay_us", "least_us"}))
+
+
 def _damped(record: RouterRecord, known: RouterRecord | None, noise_us: int) -> RouterRecord:
     if known is None or record == known:
         return record
@@ -148,6 +153,8 @@ def _damped_link(now: Adjacency, used: Adjacency | None, noise_us: int) -> Adjac
     slack_us = max(noise_us, (now.delay_us - now.least_us) // 4)
     keeps_delay = -slack_us <= now.delay_us - used.delay_us <= noise_us
     keeps_least = -noise_us <= now.least_us - used.least_us <= 2 * slack_us
+    if keeps_delay and keeps_least and _without_delays(now) == _without_delays(used):
+        return used
     return now._replace(
         delay_us=(used if keeps_delay else now).delay_us,
         least_us=(used if keeps_delay and keeps_least else now).least_us,

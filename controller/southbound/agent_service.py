@@ -13,7 +13,7 @@ from ...proto.v1 import agent_pb2 as pb
 from .. import tls
 from ..loop import ClosedLoop
 from ..lsdb import MAX_ROUTERS
-from .messages import read_database, read_protections, read_report, read_table
+from .messages import ReportReader, read_database, read_protections, read_table
 from .sessions import Session
 
 # These are for the stream's reader to notice.
@@ -33,13 +33,18 @@ class AgentService:
         messages = aiter(messages)
         state = (await anext(messages, pb.AgentMessage())).state
         await self._admit(state.name, context)
+        reader = ReportReader()
         try:
-            await self._serve(self._agents.attach(read_report(state)), messages, context)
+            await self._serve(self._agents.attach(reader.read(state)), reader, messages, context)
         except InputError as error:
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
 
     async def _serve(
-        self, session: Session, messages: AsyncIterator[pb.AgentMessage], context: Any
+        self,
+        session: Session,
+        reader: ReportReader,
+        messages: AsyncIterator[pb.AgentMessage],
+        context: Any,
     ) -> None:
         writing = asyncio.create_task(_write(session, context))
         try:
@@ -48,18 +53,18 @@ class AgentService:
             async for message in messages:
                 if session.is_closed:
                     await context.abort(grpc.StatusCode.ABORTED, "another agent has taken over")
-                self._take(session, message)
+                self._take(session, reader, message)
         finally:
             self._agents.detach(session)
             writing.cancel()
 
-    def _take(self, session: Session, message: pb.AgentMessage) -> None:
+    def _take(self, session: Session, reader: ReportReader, message: pb.AgentMessage) -> None:
         loop, name = self._loop, session.name
         match message.WhichOneof("body"):
             case "state":
                 if message.state.name != name:
                     raise InputError(f"this stream speaks for {name} alone")
-                self._agents.take_report(session, read_report(message.state))
+                self._agents.take_report(session, reader.read(message.state))
                 loop.take_report(session.report)
             case "routes_result":
                 self._agents.take_routes_result(session, message.routes_result)

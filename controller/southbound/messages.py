@@ -1,8 +1,9 @@
 """Between the agents' messages and the controller's plain records."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from ipaddress import IPv6Address, IPv6Network, ip_network
+from operator import attrgetter
 from socket import AF_INET6, inet_pton
 from typing import NamedTuple
 
@@ -20,6 +21,11 @@ from ..lsdb import ADVERTISED, CONFIGURED, MEASURED, Adjacency, LinkIds, RouterR
 _MAX_INTERFACE_NAME = 15
 _MAX_TEXT = 500
 _MAX_TABLE_ROUTES = 1_000_000
+_FIGURES = attrgetter("delay_us", "high_us", "loss")
+# Merged into a link, it overwrites all that is measured. A 0 would not be written.
+_NO_FIGURES = pb.Adjacency(
+    delay_us=1, measured_since_ns=1, typical_us=1, high_us=1, loss=1, age_us=1
+).SerializeToString()
 _KEPT_SWITCHES = 16
 _LIVENESS: dict[int, Liveness] = {
     pb.LIVENESS_UP: "up",
@@ -54,17 +60,67 @@ class LinkMeasurement(NamedTuple):
     age_us: int | None
 
 
+class LinkMeasurements:
+    """Read from an agent's message only when they are shown, since each report has new ones."""
+
+    def __init__(self, links: Sequence[pb.Adjacency], positions: dict[LinkIds, int]) -> None:
+        self._links = links
+        self.positions = positions
+        """Under the IGP's names for a link, and under its addresses."""
+
+    def get(self, ids: LinkIds) -> LinkMeasurement | None:
+        if (position := self.positions.get(ids)) is None:
+            return None
+        link = self._links[position]
+        return LinkMeasurement(
+            link.measured_since_ns,
+            link.typical_us if link.HasField("typical_us") else None,
+            link.age_us if link.HasField("age_us") else None,
+        )
+
+
 class Report(NamedTuple):
     """What an agent says each second."""
 
     record: RouterRecord
     clock: RouterClock
-    measurements: dict[LinkIds, LinkMeasurement]
-    """Under the IGP's names for a link, and under its addresses."""
+    measurements: LinkMeasurements
     features: frozenset[str] = frozenset()
     problems: tuple[SetUpProblem, ...] = ()
     ipv4_address: str = ""
     ends: dict[LinkIds, IgpLinkEnds] = {}  # noqa: RUF012 (never changed)
+
+
+class ReportReader:
+    """For one agent's stream. Most reports differ from the last only in their links' figures, so
+    the rest is compared as bytes, and is neither read nor checked again.
+    """
+
+    def __init__(self) -> None:
+        self._last: Report | None = None
+        self._rest = b""
+        self._figures: list[tuple[int, int, float]] = []
+
+    def read(self, state: pb.RouterState) -> Report:
+        """As `read_report`. With the same figures too, the record is the same object."""
+        links, last = state.adjacencies, self._last
+        rest, figures = _without_figures(state), list(map(_FIGURES, links))
+        if not last or rest != self._rest:
+            report = read_report(state)
+        else:
+            record, positions = last.record, last.measurements.positions
+            if figures != self._figures:
+                adjacencies = (
+                    _with_figures(own, *figures[positions[own.ids]]) if own.sid else own
+                    for own in record.adjacencies
+                )
+                record = record._replace(adjacencies=tuple(adjacencies))
+            measurements = LinkMeasurements(links, positions)
+            report = last._replace(
+                record=record, clock=_read_clock(state.clock), measurements=measurements
+            )
+        self._last, self._rest, self._figures = report, rest, figures
+        return report
 
 
 def read_report(state: pb.RouterState) -> Report:
@@ -90,11 +146,10 @@ def read_report(state: pb.RouterState) -> Report:
         can_reverse=features.RETURN_PATH in state.features,
         protocol=_text(state.igp.protocol),
     )
-    error_us = state.clock.error_us if state.clock.HasField("error_us") else None
     problems = (SetUpProblem(*map(_text, (p.kind, p.detail, p.cure))) for p in state.problems)
     return Report(
         record,
-        RouterClock(state.clock.identity, error_us),
+        _read_clock(state.clock),
         measurements,
         frozenset(state.features),
         tuple(problems),
@@ -176,43 +231,57 @@ def read_protections(report: pb.ProtectionReport) -> dict[str, ProtectionState]:
 
 def _read_links(
     state: pb.RouterState,
-) -> tuple[tuple[Adjacency, ...], dict[LinkIds, LinkMeasurement], dict[LinkIds, IgpLinkEnds]]:
+) -> tuple[tuple[Adjacency, ...], LinkMeasurements, dict[LinkIds, IgpLinkEnds]]:
     """The IGP's links with their measurements. A first release's agent has only the latter."""
-    links, ends, measurements = {}, {}, {}
+    links, ends, positions = {}, {}, {}
     for message in state.igp.links:
         link = _read_igp_link(message)
         links[link.interface, link.ids[1]], ends[link.ids] = (
             link,
             IgpLinkEnds(message.neighbor_id, advertised_us=_advertised_us(message)),
         )
-    for message in state.adjacencies:
-        interface, least_us = message.interface, message.delay_us
+    for position, message in enumerate(state.adjacencies):
+        interface = message.interface
         addresses, end_x = (message.address, message.neighbor_address), message.end_x_sid
-        delay_us = max(least_us, message.high_us)
-        _check_link(interface, message.cost, delay_us)
+        _check_link(interface, message.cost, 0)
         _check_addresses(*addresses, end_x)
-        if not 0 <= message.loss <= 1:
-            raise InputError("a link's loss is from 0 to 1")
         key = interface, message.remote_id
         if link := links.get(key):
             ends[link.ids] = ends[link.ids]._replace(addresses=addresses)
         else:
             key, link = addresses, Adjacency(interface, addresses, message.cost, message.area)
-        links[key] = link._replace(
-            delay_us=delay_us,
+        links[key] = _with_figures(link, *_FIGURES(message))._replace(
             sid=AdjacencySid(end_x, addresses[1]),
-            least_us=least_us,
             delay_source=MEASURED,
-            loss=message.loss,
             gateways=link.gateways or addresses[1:],
             reflector_is_silent=message.reflector_is_silent,
         )
-        measurements[link.ids] = measurements[addresses] = LinkMeasurement(
-            message.measured_since_ns,
-            message.typical_us if message.HasField("typical_us") else None,
-            message.age_us if message.HasField("age_us") else None,
-        )
-    return _in_order(links.values()), measurements, ends
+        positions[link.ids] = position
+        positions.setdefault(addresses, position)
+    return _in_order(links.values()), LinkMeasurements(state.adjacencies, positions), ends
+
+
+def _with_figures(link: Adjacency, least_us: int, high_us: int, loss: float) -> Adjacency:
+    delay_us = max(least_us, high_us)
+    if (link.delay_us, link.least_us, link.loss) == (delay_us, least_us, loss):
+        return link
+    _check_link(link.interface, link.cost, delay_us)
+    if not 0 <= loss <= 1:
+        raise InputError("a link's loss is from 0 to 1")
+    return link._replace(delay_us=delay_us, least_us=least_us, loss=loss)
+
+
+def _without_figures(state: pb.RouterState) -> bytes:
+    rest = pb.RouterState()
+    rest.CopyFrom(state)
+    rest.ClearField("clock")
+    for link in rest.adjacencies:
+        link.MergeFromString(_NO_FIGURES)
+    return rest.SerializeToString()
+
+
+def _read_clock(clock: pb.Clock) -> RouterClock:
+    return RouterClock(clock.identity, clock.error_us if clock.HasField("error_us") else None)
 
 
 def _read_igp_link(link: pb.IgpLink) -> Adjacency:

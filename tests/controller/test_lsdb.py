@@ -3,10 +3,11 @@ import random
 import pytest
 from lists import link
 from reference import random_topology
-from reports import record, reports
+from reports import igp_reports, record, reports
 
 from pace6.controller.lsdb import LinkState, Lsdb
-from pace6.topologies import Topology
+from pace6.controller.southbound.messages import ReportReader, read_report
+from pace6.topologies import InputError, Topology
 
 
 def seen(link_state):
@@ -57,3 +58,33 @@ def test_noise_is_no_news_and_drift_cannot_creep():
     lsdb.update(router(4160))
     lsdb.drop_damping()
     assert (lsdb.changed, lsdb.records["A"]) == ({"A"}, router(4160))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_stream_of_reports_reads_as_each_would_alone(seed):
+    rng, reader = random.Random(seed), ReportReader()
+    state = max(igp_reports(random_topology(seed)), key=lambda state: len(state.adjacencies))
+    numbers = ("delay_us", "high_us", "typical_us", "age_us", "measured_since_ns", "cost")
+    for _ in range(300):
+        state = type(state).FromString(state.SerializeToString())
+        link, igp_link = rng.choice(state.adjacencies), rng.choice(state.igp.links)
+        owner, field, value = rng.choice(
+            [
+                *((link, name, rng.randint(1, 3)) for name in numbers),
+                (link, "loss", rng.choice([0, 0.5, 1])),
+                (link, "reflector_is_silent", rng.random() < 0.5),
+                (igp_link, "mtu", rng.choice([1500, 4000])),
+                (state.clock, "error_us", rng.randint(0, 2)),
+            ]
+        )
+        setattr(owner, field, value)
+        if rng.random() < 0.2:
+            link.ClearField(rng.choice(["high_us", "typical_us", "age_us", "loss"]))
+        found, expected = reader.read(state), read_report(state)
+        assert found._replace(measurements=None) == expected._replace(measurements=None)
+        for own in found.record.adjacencies:
+            assert found.measurements.get(own.ids) == expected.measurements.get(own.ids)
+    assert reader.read(state).record is found.record
+    state.adjacencies[0].loss = 2
+    with pytest.raises(InputError, match="loss"):
+        reader.read(state)
