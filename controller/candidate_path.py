@@ -14,6 +14,9 @@ from .lsdb import DRAINED_COST, UNKNOWN_DELAY_US, LinkState
 from .paths import Path, PathEngine, Segment, Solution
 from .paths.engine import Exclusions, paths_between, solve_excluding, weigh_node_segments
 
+# A search for one destination takes about as long as one for all takes for so many of them.
+_ROUTERS_PER_POLICY = 100
+
 SegmentKey = tuple[str, str, str | None]
 """A segment's two routers, and an adjacency's End.X SID, which outlasts its link's position."""
 Weights = tuple[int, int]
@@ -207,10 +210,13 @@ class PathSelector:
     def choose(self, policies: Sequence[Policy]) -> list[CandidatePath | None]:
         """For policies of one head-end, over all links.
 
-        One search serves them all, unless the forwarding tables contradict a list that it finds.
+        A few each get a search for their endpoint alone. Otherwise one search serves them all,
+        unless the forwarding tables contradict a list that it finds.
         """
         if not (known := list(filter(self.knows, policies))):
             return [None] * len(policies)
+        if len(known) * _ROUTERS_PER_POLICY <= len(self.link_state.routers):
+            return [self.choose_avoiding(policy, frozenset()) for policy in policies]
         limits = max(map(self.most_sids, known)), max(map(_bound_us, known))
         while True:
             solution = self._solve(known[0].head_end, *limits)
