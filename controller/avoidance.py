@@ -60,21 +60,20 @@ class Avoidance:
         self._link_state, self._drained = state, drained
         self._forbidden: dict[tuple[Avoid, frozenset[str]], dict[int, str]] = {}
         self._losses: dict[int, float] = {}
-        self._mtus: dict[int, int] = {}
         self._unmeasured: dict[int, set[str]] = {}
         """For each link, the routers whose silence leaves it so."""
-        silent = {name for name, record in state.routers.items() if record.is_silent}
-        for position, directions in enumerate(state.adjacencies):
-            (first, out), (second, back) = directions.items()
+        for position in state.unusual_links:
+            (first, out), (second, back) = state.adjacencies[position].items()
             if out.loss or back.loss:
                 self._losses[position] = 100 * max(out.loss, back.loss)
-            if out.mtu or back.mtu:
-                self._mtus[position] = min(out.mtu or back.mtu, back.mtu or out.mtu)
-            if silent or out.reflector_is_silent or back.reflector_is_silent:
-                quiet = {second: out.reflector_is_silent, first: back.reflector_is_silent}
-                if ends := {name for name, is_so in quiet.items() if is_so or name in silent}:
-                    self._unmeasured[position] = ends
-        self._least_mtu = min(self._mtus.values(), default=None)
+            for name, way in ((second, out), (first, back)):
+                if way.reflector_is_silent:
+                    self._unmeasured.setdefault(position, set()).add(name)
+        for name in [name for name, record in state.routers.items() if record.is_silent]:
+            for position in state.links_at(name):
+                self._unmeasured.setdefault(position, set()).add(name)
+        self._mtus = state.mtus
+        self._least_mtu = min(filter(None, state.mtus), default=None)
 
     def improve(
         self,
@@ -110,7 +109,7 @@ class Avoidance:
         needed = policy.mtu + overhead_bytes(policy, example)
         flawed = self._lossy(policy)
         if self._least_mtu and self._least_mtu < needed:
-            flawed |= {link for link, mtu in self._mtus.items() if mtu < needed}
+            flawed |= self._too_small(needed)
         ways = [closed | links for avoided in self._ways_around(suspects) for links in avoided]
         return iter(dict.fromkeys([*(links | flawed for links in ways), *ways]))
 
@@ -160,7 +159,7 @@ class Avoidance:
         if self._least_mtu and self._least_mtu < policy.mtu + (
             extra := overhead_bytes(policy, candidate)
         ):
-            mtus = filter(None, map(self._mtus.get, self._selector.links_of(candidate)))
+            mtus = filter(None, map(self._mtus.__getitem__, self._selector.links_of(candidate)))
             if (room := min(mtus, default=policy.mtu + extra) - extra) < policy.mtu:
                 mtu = max(room, 1)
         if self._losses:
@@ -219,7 +218,7 @@ class Avoidance:
             # A way around a small link may need more SIDs, for which other links are too small.
             while must_fit and candidate and candidate.mtu:
                 needed = policy.mtu + overhead_bytes(policy, candidate)
-                links |= {link for link, mtu in self._mtus.items() if mtu < needed}
+                links |= self._too_small(needed)
                 candidate = self._avoiding(policy, candidate, links)
             if candidate:
                 return candidate
@@ -234,3 +233,6 @@ class Avoidance:
 
     def _lossy(self, policy: Policy) -> Links:
         return frozenset(k for k, loss in self._losses.items() if loss > policy.max_loss_percent)
+
+    def _too_small(self, needed: int) -> Links:
+        return frozenset(link for link, mtu in enumerate(self._mtus) if 0 < mtu < needed)

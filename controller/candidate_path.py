@@ -15,7 +15,7 @@ from .paths import Path, PathEngine, Segment, Solution
 from .paths.engine import Exclusions, paths_between, solve_excluding, weigh_node_segments
 
 # A search for one destination takes about as long as one for all takes for so many of them.
-_ROUTERS_PER_POLICY = 100
+_ROUTERS_PER_POLICY = 200
 
 SegmentKey = tuple[str, str, str | None]
 """A segment's two routers, and an adjacency's End.X SID, which outlasts its link's position."""
@@ -200,8 +200,9 @@ class PathSelector:
         self._exclusions = _without_sids(link_state)
         self._distrusted = frozenset[tuple[str, str]]()
         self._links: dict[SegmentKey, frozenset[int]] = {}
+        """Of node segments, whose ways no delay changes."""
         if earlier and link_state.routes_like(earlier.link_state):
-            self._links = {key: links for key, links in earlier._links.items() if not key[2]}
+            self._links = earlier._links
 
     def knows(self, policy: Policy) -> bool:
         ends = map(self.link_state.routers.get, (policy.head_end, policy.endpoint))
@@ -301,9 +302,7 @@ class PathSelector:
         """
         routers = self.link_state.routers
         standbys = {name: s for name, c in candidates.items() if c.protection and (s := c.standby)}
-        keys = set[SegmentKey]().union(
-            *(c.keys for c in (*candidates.values(), *standbys.values()))
-        )
+        keys = {key for lists in (candidates, standbys) for c in lists.values() for key in c.keys}
         nodes = [key for key in keys if not key[2] and key[0] in routers and key[1] in routers]
         found = weigh_node_segments(self.engine, [k[0] for k in nodes], [k[1] for k in nodes])
         weights = dict(zip(nodes, found, strict=True))
@@ -352,17 +351,15 @@ class PathSelector:
         return self._exclusions
 
     def _links_of_segment(self, key: SegmentKey) -> frozenset[int]:
-        if key not in self._links:
-            (source, target, sid), state = key, self.link_state
-            if sid:
-                far_end = state.follow(source, sid)
-                positions = [state.position(far_end[1].ids)] if far_end else []
-            elif source in state.routers and target in state.routers:
-                positions = [hop.link for hop in self.engine.expand(Segment(source, target, 0, 0))]
-            else:
-                positions = []
-            self._links[key] = frozenset(link for link in positions if link is not None)
-        return self._links[key]
+        (source, target, sid), state = key, self.link_state
+        if sid:
+            far_end = state.follow(source, sid)
+            return frozenset([state.position(far_end[1].ids)] if far_end else [])
+        if (links := self._links.get(key)) is None:
+            is_known = source in state.routers and target in state.routers
+            hops = self.engine.expand(Segment(source, target, 0, 0)) if is_known else ()
+            links = self._links[key] = frozenset(hop.link for hop in hops if hop.link is not None)
+        return links
 
     def _most_cost(self, policy: Policy, true_cost: int | None) -> int | None:
         """In the graph's terms. A list enters no drained router but its own endpoint."""
@@ -459,8 +456,8 @@ def _without_sids(link_state: LinkState) -> Exclusions:
         ),
         adjacencies=frozenset(
             (position, name)
-            for position, directions in enumerate(link_state.adjacencies)
-            for name, adjacency in directions.items()
+            for position in link_state.unusual_links
+            for name, adjacency in link_state.adjacencies[position].items()
             if not adjacency.sid and adjacency.delay_us is not None
         ),
     )

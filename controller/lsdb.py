@@ -6,7 +6,8 @@ it has an agent. So both stay in the graph, and only lack what a promise would n
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from operator import attrgetter
+from itertools import compress
+from operator import attrgetter, is_not
 from typing import NamedTuple, Self
 
 from pace6.units import MAX_COST, MAX_DELAY_US, format_delay
@@ -191,6 +192,8 @@ class _TwoWayLink(NamedTuple):
     tags: frozenset[str]
     """All that either end gives it, like the SRLGs."""
     srlgs: frozenset[str]
+    mtu: int
+    is_unusual: bool
 
 
 class LinkState:
@@ -205,6 +208,8 @@ class LinkState:
         latest = {record.name: record for record in records}
         self._claims: dict[LinkIds, tuple[_Claim, ...]] = {}
         self._links: dict[LinkIds, _TwoWayLink] = {}
+        self.changed_links: list[LinkIds] = []
+        """Those that differ from `earlier`, or have come or gone."""
         known: dict[str, RouterRecord] = {}
         if earlier:
             known, self._claims = earlier.routers, earlier._claims.copy()
@@ -217,16 +222,21 @@ class LinkState:
         self.routers: dict[str, RouterRecord] = {name: latest[name] for name in sorted(latest)}
         if (order := sorted(self._links)) != list(self._links):
             self._links = {ids: self._links[ids] for ids in order}
-        self.adjacencies = [entry.adjacencies for entry in self._links.values()]
+        entries = list(self._links.values())
+        self.adjacencies: list[dict[str, Adjacency]] = [entry.adjacencies for entry in entries]
         """For each link of `topology`, its two directions by the router that they leave."""
-        links = tuple(entry.link for entry in self._links.values())
-        tags, srlgs = {}, {}
-        for position, entry in enumerate(self._links.values()):
-            if entry.tags:
-                tags[position] = entry.tags
-            if entry.srlgs:
-                srlgs[position] = entry.srlgs
-        self.topology = Topology(tuple(self.routers), links, tags=tags, srlgs=srlgs)
+        self.mtus: list[int] = [entry.mtu for entry in entries]
+        """For each, the lower of its ends'. 0 if neither is known."""
+        self.unusual_links = [
+            position for position, entry in enumerate(entries) if entry.is_unusual
+        ]
+        """Those with loss, a silent reflector, no SID, tags or SRLGs, so that few are looked at."""
+        self.topology = Topology(
+            tuple(self.routers),
+            tuple([entry.link for entry in entries]),
+            tags={k: entries[k].tags for k in self.unusual_links if entries[k].tags},
+            srlgs={k: entries[k].srlgs for k in self.unusual_links if entries[k].srlgs},
+        )
 
     @property
     def locator_areas(self) -> list[int]:
@@ -261,12 +271,13 @@ class LinkState:
 
     def routes_like(self, other: Self) -> bool:
         """Whether the IGP forwards alike in both, whatever the delays."""
-        mine, theirs = ((s.link_ids, s.locator_areas, s.doubt) for s in (self, other))
-        if mine != theirs:
+        if self.link_ids != other.link_ids:
             return False
-        pairs = zip(self.topology.links, other.topology.links, strict=True)
-        return self.topology.routers == other.topology.routers and all(
-            a is b or (a.ends, a.costs, a.area) == (b.ends, b.costs, b.area) for a, b in pairs
+        mine, theirs = ((s.topology.routers, s.locator_areas, s.doubt) for s in (self, other))
+        links = self.topology.links, other.topology.links
+        replaced = compress(zip(*links, strict=True), map(is_not, *links))
+        return mine == theirs and all(
+            (a.ends, a.costs, a.area) == (b.ends, b.costs, b.area) for a, b in replaced
         )
 
     def position(self, ids: LinkIds) -> int:
@@ -321,10 +332,12 @@ class LinkState:
                 touched.add(adjacency.ids)
                 claims[adjacency.ids] = (*claims.get(adjacency.ids, ()), (record, adjacency))
         for ids in set(map(_link_key, touched)):
-            if entry := self._two_way_link(ids):
-                self._links[ids] = entry
-            else:
-                self._links.pop(ids, None)
+            if (entry := self._two_way_link(ids)) != self._links.get(ids):
+                self.changed_links.append(ids)
+                if entry:
+                    self._links[ids] = entry
+                else:
+                    del self._links[ids]
 
     def _two_way_link(self, ids: LinkIds) -> _TwoWayLink | None:
         there, back = self._claims.get(ids), self._claims.get((ids[1], ids[0]))
@@ -338,7 +351,10 @@ class LinkState:
         costs = _graph_cost(out, second), _graph_cost(home, first)
         link = Link((first.name, second.name), delays, costs, out.area)
         tags, srlgs = frozenset(out.tags + home.tags), frozenset(out.srlgs + home.srlgs)
-        return _TwoWayLink(link, {first.name: out, second.name: home}, tags, srlgs)
+        mtu = min(out.mtu or home.mtu, home.mtu or out.mtu)
+        is_flawed = any(way.loss or way.reflector_is_silent or not way.sid for way in (out, home))
+        directions = {first.name: out, second.name: home}
+        return _TwoWayLink(link, directions, tags, srlgs, mtu, is_flawed or bool(tags or srlgs))
 
 
 def _completed(own: Adjacency, back: Adjacency) -> Adjacency:

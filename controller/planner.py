@@ -10,7 +10,7 @@ gets a new standby along with the policies that have no list.
 """
 
 from collections import defaultdict
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -19,13 +19,15 @@ from pace6.policy import Policy
 from .avoidance import Avoidance, Suspect, suspect_again
 from .candidate_path import CandidatePath, PathSelector
 from .forwarding_check import ForwardingCheck, KernelTable
-from .lsdb import LinkState
+from .link_index import LinkIndex
+from .lsdb import LinkIds, LinkState
 from .paths.engine import thread_pool
 from .protection import PairSelector
 
 # Head-ends searched in one step, for each thread. News waits for the step to end, so steps that
 # are not urgent are short.
 _URGENT_STEP, _REVIEW_STEP = 16, 1
+_INDEX_STEP = 50
 _RESTORED = "the controller has started"
 
 Pins = Mapping[str, CandidatePath | None]
@@ -73,6 +75,7 @@ class Planner:
         self._without_list: dict[str, None] = {}
         self._to_review: dict[str, int] = {}
         self._version = 0
+        self._index, self._has_unweighed = LinkIndex(), False
         # By policy: since when it has had a better list; the SIDs on trial, and whether they have
         # passed; the lists that failed; and when the next of those may be tried again.
         self._better_since: dict[str, float] = {}
@@ -135,7 +138,7 @@ class Planner:
     def set_link_state(
         self, link_state: LinkState, tables: Mapping[str, KernelTable] | None = None
     ) -> list[Outcome]:
-        """Returns the lists that stay, with new weights.
+        """Returns lists that stay, with new weights. The next steps may return more.
 
         Where the graph is in doubt, the latest `tables` judge it at once, converged or not.
         """
@@ -157,35 +160,17 @@ class Planner:
                 self.selector.forwarding = ForwardingCheck(link_state, engine, tables or {})
         elif link_state.equals(before):
             return []
-        held: dict[str, CandidatePath] = {}
-        for name, candidate in self.candidates.items():
-            head_end = self._policies[name].head_end
-            if candidate is None:
-                self._without_list[head_end] = None
-                continue
-            if renumbered and any(renumbered.intersection(c.routers) for c in candidate.lists):
-                self._urgent[head_end][name] = "a router on its list has other SIDs"
-            # One list of a pair may stay, so its weights must be known.
-            if candidate.protection or name not in self._urgent.get(head_end, ()):
-                held[name] = candidate
-        outcomes = self._weigh_pins(self._pins)
-        changed = self.selector.reweigh(held)
-        if (pairs := [name for name, own in held.items() if own.standby]) and (
-            gone := {*before.positions({*before.link_ids}.difference(link_state.link_ids))}
-        ):
-            for name in pairs:
-                pair = changed.get(name, held[name])
-                if (cut := _cut_at(pair, gone, earlier)) is not pair:
-                    changed[name] = cut
-        for name, candidate in changed.items():
-            policy = self._policies[name]
-            self.candidates[name] = candidate
-            if breach := self._breach(policy, candidate):
-                self._urgent[policy.head_end].setdefault(name, breach)
-            elif name not in self._urgent.get(policy.head_end, ()):
-                outcomes.append(Outcome(policy, candidate, ""))
+        for name, candidate in self.candidates.items() if renumbered else ():
+            if candidate and any(renumbered.intersection(own.routers) for own in candidate.lists):
+                cause = "a router on its list has other SIDs"
+                self._urgent[self._policies[name].head_end][name] = cause
+        cut = self._cut_pairs(earlier)
+        affected = self._index.crossing(link_state.changed_links).union(cut)
+        # Their repairs need not wait until all other lists have been weighed.
+        self._has_unweighed = bool(affected and not renumbered)
+        names = sorted(affected) if self._has_unweighed else self.candidates
         self._review_all()
-        return outcomes
+        return self._weigh_pins(self._pins) + self._reweigh(names, cut)
 
     def check_forwarding(self, tables: Mapping[str, KernelTable]) -> list[Outcome]:
         """The IGP has converged on the present link state, and these are the kernels' tables."""
@@ -220,7 +205,7 @@ class Planner:
 
     def seconds_to_next_step(self, now: float) -> float | None:
         """None if there is nothing left to do."""
-        if self._urgent or self._without_list or self._to_review:
+        if self._urgent or self._without_list or self._to_review or not self._index.is_complete:
             return 0
         due = [since + self._hold_seconds for since in self._better_since.values()]
         due += self._retry_at.values()
@@ -228,11 +213,14 @@ class Planner:
 
     def step(self, now: float) -> list[Outcome]:
         """Do some of the most pressing work."""
-        threads, outcomes = thread_pool(self.selector.engine), []
+        threads, outcomes, weighed = thread_pool(self.selector.engine), [], []
+        if self._has_unweighed and not self._urgent:
+            self._has_unweighed, weighed = False, self._reweigh(self.candidates, {})
         if self._urgent:
             jobs = self._next_urgent(_URGENT_STEP * threads.available)
             outcomes += [kept for job in jobs for kept in self._keep_sound_lists(job, now)]
         else:
+            self._index.update(_INDEX_STEP, self._links_of)
             head_ends = self._next_reviews(_REVIEW_STEP * threads.available, now)
             jobs = [dict.fromkeys(self._names_at.get(head_end, ()), "") for head_end in head_ends]
 
@@ -257,10 +245,53 @@ class Planner:
                     outcomes.append(outcome)
         for policy, candidate, cause, standby_cause in outcomes:
             self.candidates[policy.name] = candidate
+            self._index.outdate(policy.name)
             if cause or standby_cause:
                 self._better_since.pop(policy.name, None)
                 self._on_trial.pop(policy.name, None)
+        return weighed + outcomes
+
+    def _reweigh(self, names: Iterable[str], cut: Mapping[str, Sequence[bool]]) -> list[Outcome]:
+        """Those that break a bound become urgent. `cut` has the pairs' lists that count as cut."""
+        held: dict[str, CandidatePath] = {}
+        for name in names:
+            if candidate := self.candidates.get(name):
+                held[name] = candidate
+            elif name in self.candidates:
+                self._without_list[self._policies[name].head_end] = None
+        changed, outcomes = self.selector.reweigh(held), []
+        for name, are_cut in cut.items():
+            lists = zip(changed.get(name, held[name]).lists, are_cut, strict=True)
+            first, standby = (own._replace(weights=()) if is_cut else own for own, is_cut in lists)
+            changed[name] = first.with_standby(standby)
+        for name, candidate in changed.items():
+            policy = self._policies[name]
+            self.candidates[name] = candidate
+            self._index.outdate(name)
+            if breach := self._breach(policy, candidate):
+                self._urgent[policy.head_end].setdefault(name, breach)
+            elif name not in self._urgent.get(policy.head_end, ()):
+                outcomes.append(Outcome(policy, candidate, ""))
         return outcomes
+
+    def _cut_pairs(self, earlier: PathSelector) -> dict[str, list[bool]]:
+        """For each pair that has lost a link since `earlier`, which of its lists have.
+
+        The IGP will route a node segment around the failure, but the other list works already.
+        """
+        before, cut = earlier.link_state, {}
+        pairs = {name: own for name, own in self.candidates.items() if own and own.protection}
+        now = self.selector.link_state.link_ids
+        if pairs and (gone := {*before.positions({*before.link_ids}.difference(now))}):
+            for name, pair in pairs.items():
+                are_cut = [not gone.isdisjoint(earlier.links_of(own)) for own in pair.lists]
+                if pair.standby and any(are_cut):
+                    cut[name] = are_cut
+        return cut
+
+    def _links_of(self, name: str) -> list[LinkIds]:
+        lists = candidate.lists if (candidate := self.candidates.get(name)) else ()
+        return [ids for own in lists for ids in self.avoidance.ids_of(own)]
 
     def _follow_selector(self) -> None:
         self.avoidance = Avoidance(self.selector, self._drained)
@@ -313,6 +344,7 @@ class Planner:
             timers = self._better_since, self._on_trial, self._suspects, self._retry_at
             for table in (self.candidates, self._pins, *timers):
                 table.pop(name, None)
+            self._index.outdate(name)
 
     def _weigh_pins(self, pins: Pins) -> list[Outcome]:
         lists = {name: candidate for name, candidate in pins.items() if candidate}
@@ -427,19 +459,6 @@ class Planner:
             self.trials.append((policy, candidate))
             return False
         return has_passed
-
-
-def _cut_at(pair: CandidatePath, gone: set[int], selector: PathSelector) -> CandidatePath:
-    """The IGP will route a node segment around a failed link, but the other list works already.
-
-    `selector` has the link state from before the failure.
-    """
-    is_hit = [not gone.isdisjoint(selector.links_of(own)) for own in pair.lists]
-    if not any(is_hit):
-        return pair
-    lists = zip(pair.lists, is_hit, strict=True)
-    first, standby = (own._replace(weights=()) if hit else own for own, hit in lists)
-    return first.with_standby(standby)
 
 
 def _untried(best: CandidatePath, current: CandidatePath) -> CandidatePath:

@@ -230,3 +230,15 @@ def test_pairs_keep_their_bounds_and_constraints_through_any_history(seed):
             if pair.standby and not pair.protection.shared:
                 assert not crossed[0] & crossed[1]
                 assert not anew.links_of(pair) & anew.links_of(pair.standby)
+
+
+def test_a_list_that_the_index_does_not_suspect_is_weighed_before_any_review(planner):
+    planner.set_policies({"late": Policy("late", "C", "A", 4000, max_cost=10)})
+    planner.step(2)
+    states = triangle(9000)
+    states[2].adjacencies[1].cost = 11
+    planner.set_link_state(link_state(states))
+    assert sorted(replay(planner, 2), key=str) == [
+        ("its list broke a bound", 10),
+        ("its list broke a bound", None),
+    ]
