@@ -309,7 +309,9 @@ class ClosedLoop:
     def active_list(self, name: str) -> CandidatePath | None:
         """The one that carries the policy's traffic, as the head-end last said."""
         first = outcome.candidate if (outcome := self.outcomes.get(name)) else None
-        if first and first.standby and self.protections[name].active == first.standby.sids:
+        if not (first and first.standby and self.lsdb.records[first.path.source].can_switch):
+            return first
+        if self.protections[name].active == first.standby.sids:
             # The routes have one MTU for both lists.
             return first.standby._replace(mtu=first.mtu)
         return first

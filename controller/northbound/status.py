@@ -55,7 +55,8 @@ def protection_status(loop: ClosedLoop, policy: Policy) -> pb.ProtectionStatus:
     if first and (standby := first.standby):
         status.standby.CopyFrom(_segment_list(standby.path, standby.sids, standby.is_cut))
         status.standby_liveness = said.liveness(standby.sids) if is_heard else "unknown"
-        status.standby_is_active = said.active == standby.sids
+        active = loop.active_list(policy.name)
+        status.standby_is_active = bool(active and active.sids == standby.sids)
     return status
 
 

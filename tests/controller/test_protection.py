@@ -41,7 +41,7 @@ class Site:
     def __init__(self, controller, client, channel, states, answer):
         self.controller, self.client, self.states = controller, client, states
         self.agents = [ScriptedAgent(channel, state, answer) for state in states]
-        self.head_end = self.agents[0]
+        self.head_end, self.channel = self.agents[0], channel
         eventually(lambda: len(attached(client)) == len(states))
         # The first time, the search is compiled.
         client.wait(timeout=600)
@@ -268,6 +268,21 @@ def test_what_weakens_a_protection_is_said(serve):
         site.client.apply([replace(VOICE, max_delay_us=2000)])
         assert (site.status().state, site.costs()) == ("installed", (2, 2, 0))
         assert site.status().protection.detail == "it has no second list within its bounds"
+
+
+def test_an_agent_that_is_downgraded_under_a_pinned_pair_holds_the_first_list(serve):
+    with serve() as site:
+        site.client.apply([VOICE])
+        site.client.pin("voice")
+        site.head_end.switch("voice")
+        site.reaches(4, 2, 4)
+        site.head_end.leave()
+        eventually(lambda: site.status().state == "stale")
+        assert site.status().protection.state == "pending"
+        old = ScriptedAgent(site.channel, three_ways(features=())[0])
+        site.reaches(2, 2, 4)
+        eventually(lambda: site.status().state == "installed")
+        assert not old.requests[-1].protections and "too old" in site.status().protection.detail
 
 
 def test_a_pinned_pair_outlasts_a_restart(serve):
