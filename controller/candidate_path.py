@@ -14,6 +14,9 @@ from .lsdb import DRAINED_COST, UNKNOWN_DELAY_US, LinkState
 from .paths import Path, PathEngine, Segment, Solution
 from .paths.engine import Exclusions, paths_between, solve_excluding, weigh_node_segments
 
+# A search for one destination takes about as long as one for all takes for so many of them.
+_ROUTERS_PER_POLICY = 200
+
 SegmentKey = tuple[str, str, str | None]
 """A segment's two routers, and an adjacency's End.X SID, which outlasts its link's position."""
 Weights = tuple[int, int]
@@ -197,8 +200,9 @@ class PathSelector:
         self._exclusions = _without_sids(link_state)
         self._distrusted = frozenset[tuple[str, str]]()
         self._links: dict[SegmentKey, frozenset[int]] = {}
+        """Of node segments, whose ways no delay changes."""
         if earlier and link_state.routes_like(earlier.link_state):
-            self._links = {key: links for key, links in earlier._links.items() if not key[2]}
+            self._links = earlier._links
 
     def knows(self, policy: Policy) -> bool:
         ends = map(self.link_state.routers.get, (policy.head_end, policy.endpoint))
@@ -207,10 +211,13 @@ class PathSelector:
     def choose(self, policies: Sequence[Policy]) -> list[CandidatePath | None]:
         """For policies of one head-end, over all links.
 
-        One search serves them all, unless the forwarding tables contradict a list that it finds.
+        A few each get a search for their endpoint alone. Otherwise one search serves them all,
+        unless the forwarding tables contradict a list that it finds.
         """
         if not (known := list(filter(self.knows, policies))):
             return [None] * len(policies)
+        if len(known) * _ROUTERS_PER_POLICY <= len(self.link_state.routers):
+            return [self.choose_avoiding(policy, frozenset()) for policy in policies]
         limits = max(map(self.most_sids, known)), max(map(_bound_us, known))
         while True:
             solution = self._solve(known[0].head_end, *limits)
@@ -295,9 +302,7 @@ class PathSelector:
         """
         routers = self.link_state.routers
         standbys = {name: s for name, c in candidates.items() if c.protection and (s := c.standby)}
-        keys = set[SegmentKey]().union(
-            *(c.keys for c in (*candidates.values(), *standbys.values()))
-        )
+        keys = {key for lists in (candidates, standbys) for c in lists.values() for key in c.keys}
         nodes = [key for key in keys if not key[2] and key[0] in routers and key[1] in routers]
         found = weigh_node_segments(self.engine, [k[0] for k in nodes], [k[1] for k in nodes])
         weights = dict(zip(nodes, found, strict=True))
@@ -329,7 +334,7 @@ class PathSelector:
     def _solve(
         self, source: str, sids: int, delay_us: int, avoided: frozenset[int] = frozenset()
     ) -> Solution:
-        limits = {"max_segments": sids, "max_delay_us": delay_us}
+        limits: dict[str, Any] = {"max_segments": sids, "max_delay_us": delay_us}
         return solve_excluding(self.engine, self._excluded(), source, avoided=avoided, **limits)
 
     def _search(self, policy: Policy, avoided: frozenset[int], **question: Any) -> list[Path]:
@@ -346,17 +351,15 @@ class PathSelector:
         return self._exclusions
 
     def _links_of_segment(self, key: SegmentKey) -> frozenset[int]:
-        if key not in self._links:
-            (source, target, sid), state = key, self.link_state
-            if sid:
-                far_end = state.follow(source, sid)
-                positions = [state.position(far_end[1].ids)] if far_end else []
-            elif source in state.routers and target in state.routers:
-                positions = [hop.link for hop in self.engine.expand(Segment(source, target, 0, 0))]
-            else:
-                positions = []
-            self._links[key] = frozenset(link for link in positions if link is not None)
-        return self._links[key]
+        (source, target, sid), state = key, self.link_state
+        if sid:
+            far_end = state.follow(source, sid)
+            return frozenset([state.position(far_end[1].ids)] if far_end else [])
+        if (links := self._links.get(key)) is None:
+            is_known = source in state.routers and target in state.routers
+            hops = self.engine.expand(Segment(source, target, 0, 0)) if is_known else ()
+            links = self._links[key] = frozenset(hop.link for hop in hops if hop.link is not None)
+        return links
 
     def _most_cost(self, policy: Policy, true_cost: int | None) -> int | None:
         """In the graph's terms. A list enters no drained router but its own endpoint."""
@@ -453,8 +456,8 @@ def _without_sids(link_state: LinkState) -> Exclusions:
         ),
         adjacencies=frozenset(
             (position, name)
-            for position, directions in enumerate(link_state.adjacencies)
-            for name, adjacency in directions.items()
+            for position in link_state.unusual_links
+            for name, adjacency in link_state.adjacencies[position].items()
             if not adjacency.sid and adjacency.delay_us is not None
         ),
     )
