@@ -58,11 +58,14 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    # A lab's own processes would miss their libraries only later, and out of sight.
+    if context.invoked_subcommand in ("demo", "run", "lab", "doctor"):
+        import_module("mininet")
 
 
 def main() -> None:
@@ -79,6 +82,12 @@ def main() -> None:
         _fail(error, Status.MACHINE_FAILED)
     except MemoryError:
         _fail("out of memory", Status.MACHINE_FAILED)
+    except ModuleNotFoundError as error:
+        # A router's install has only the agent's libraries.
+        if (library := (error.name or "pace6").partition(".")[0]) == "pace6":
+            raise
+        cure = "install pace6 again, without --no-deps, to get all that it needs"
+        _fail(f"this command needs {library}, which is missing here: {cure}", Status.MACHINE_FAILED)
 
 
 def _fail(cause: object, status: Status) -> NoReturn:
