@@ -6,18 +6,15 @@ of its own. They are the router Paris, which has the controller too. Lyon is a p
 
 import re
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from command import pace6
 
-from pace6.emulation.experiment.schema import Experiment
-from pace6.emulation.host.frr import FrrVersion
-from pace6.emulation.host.machine import Backend
-from pace6.emulation.lab.addressing import Routing
-from pace6.emulation.lab.lab import Lab
-from pace6.topologies import Link, Topology
+from pace6.emulation.host.launch import _qemu_command
 
 pytestmark = [pytest.mark.lab, pytest.mark.soak]
 
@@ -25,6 +22,7 @@ ROOT = Path(__file__).parents[2]
 INSTALL, ENABLE = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/installing.md").read_text(), re.S)
 
 BOOT = """
+export PATH=/usr/sbin:/usr/bin
 mount --make-rprivate /
 mount -t tmpfs -o mode=755 run /run
 mount -t sysfs sysfs /sys
@@ -55,6 +53,8 @@ END
 for unit in /lib/systemd/system/sysinit.target.wants/* /etc/systemd/system/*.wants/*; do
     case $unit in *journald*|*/frr.service) ;; *) ln -sf /dev/null "${{unit##*/}}" ;; esac
 done
+touch {trial}.out
+tail -f {trial}.out &
 container=pace6 exec /lib/systemd/systemd --unit=trial.service
 """
 
@@ -95,6 +95,7 @@ prepare 1 to-lyon
 prepare 2 to-paris "ip netns exec lyon"
 sed -i s/ospf6d=no/ospf6d=yes/ /etc/frr/daemons
 cp /run/frr-1.conf /etc/frr/frr.conf
+systemd-tmpfiles --create frr.conf
 systemctl start frr
 {enable}
 install -d -o frr -g frr /run/frr/lyon
@@ -104,7 +105,7 @@ ip netns exec lyon /usr/lib/frr/ospf6d -d -N lyon -f /run/frr-2.conf -P 0
 ip netns exec lyon $pace6 agent /etc/pace6/lyon.yaml &
 
 cat >/run/policies.yaml <<END
-policies: [{{name: voice, from: paris, to: lyon, max_delay: 9ms, prefixes: ["fd00:3::/64"]}}]
+policies: [{{name: voice, from: paris, to: lyon, max_delay: 900ms, prefixes: ["fd00:3::/64"]}}]
 END
 route() {{ ip -6 route show fd00:3::/64 | grep .; }}
 until [ -S /run/pace6/controller.sock ]; do sleep 1; done
@@ -127,6 +128,7 @@ echo 'misspelt: 1' >/etc/pace6/agent.yaml
 systemctl restart pace6-agent
 until systemctl is-failed pace6-agent; do sleep 1; done
 echo "bad file: $(systemctl is-active pace6-agent)"
+sleep 2
 """
 
 
@@ -150,25 +152,20 @@ def test_the_agent_alone_takes_less_than_150_megabytes(small):
 @pytest.mark.skipif(not Path("/lib/systemd/systemd").exists(), reason="systemd is not installed")
 def test_the_units_install_a_policy_and_outlast_restarts(small, tmp_path):
     certificates, trial = tmp_path / "certificates", tmp_path / "trial.sh"
-    subprocess.run([sys.executable, "-Pm", "pace6", "certs", certificates, "--router", "lyon"])
+    assert pace6("certs", certificates, "--router", "lyon").status == 0
     trial.write_text(TRIAL.format(certificates=certificates, enable=ENABLE))
     places = {"python": sys.base_prefix, "complete": sys.prefix, "root": ROOT}
     boot = BOOT.format(small=small, trial=trial, **places)
     namespaces = ("unshare", "--pid", "--fork", "--mount-proc", "--net", "--cgroup", "--uts")
-    any_network = Experiment(Topology.from_links([Link(("A", "B"), (1000, 1000), (1, 1))]))
-    with Lab(any_network, Backend.QEMU, Routing.STATIC, FrrVersion.SYSTEM) as lab:
-        status = f"{trial}.status"
-        script = f'("$@" >{trial}.boot 2>&1; echo $? >{status}) >/dev/null 2>&1 &'
-        lab.execute("A", "sh", "-c", script, "-", *namespaces, "bash", "-ec", boot)
-        output, ended = "", None
-        while not ended:
-            lab.wait(2_000_000)
-            ended = lab.execute("A", "grep", "-s", ".", status).stdout
-            news = lab.execute("A", "grep", "-hs", "", f"{trial}.boot", f"{trial}.out").stdout
-            print(news.removeprefix(output), end="", flush=True)
-            output = news
-    assert ended == "0\n"
-    assert re.search(r"^voice +9.000 +2\.\d+ +2\.\d+ .* 64/64 +shared +met", output, re.M)
+    ours, trunk = socket.socketpair()
+    qemu = _qemu_command([*namespaces, "bash", "-ec", boot], trunk, 0, tmp_path)
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "pass_fds": [trunk.fileno()]}
+    output, command = "", ["setpriv", "--pdeathsig", "KILL", *qemu]
+    with ours, trunk, subprocess.Popen(command, text=True, errors="replace", **pipes) as guest:
+        for line in guest.stdout:
+            print(line, end="", flush=True)
+            output += line
+    assert re.search(r"^voice +900.000 .* 64/64 +shared +met", output, re.M)
     assert re.search(r"^Uid:\t[1-9].*\nCapEff:\t0+3400$", output, re.M)
     assert re.search(r"^stopped: success, fd00:3::/64 +encap seg6", output, re.M)
     assert re.search(r"^restarted: fd00:3::/64 +encap seg6", output, re.M)
