@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -50,6 +51,11 @@ def connect(address: str | None, credentials: Path | None) -> "Client":
             f"or --controller {DEFAULT_SOCKET}"
         )
     return Client(lab.controller_socket)
+
+
+def now() -> str:
+    """For what is written down of a running controller."""
+    return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime())
 
 
 def plain(message: Any) -> dict[str, Any]:

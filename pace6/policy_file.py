@@ -1,8 +1,9 @@
 """Policies in YAML: the one schema of `pace6 policy apply` and of experiment files."""
 
 from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -18,7 +19,7 @@ from pace6.policy import (
     parse_liveness_interval,
     parse_prefix,
 )
-from pace6.units import MAX_MSD, parse_percent
+from pace6.units import MAX_DELAY_US, MAX_MSD, parse_percent, write_duration
 from pace6.yaml_document import (
     Document,
     Duration,
@@ -74,6 +75,30 @@ def read_policies(path: Path) -> list[Policy]:
     return policies_of(file.policies, document)
 
 
+def entry_of(policy: Policy) -> dict[str, Any]:
+    """As a file has it: every field that differs from its default.
+
+    >>> entry_of(Policy("voice", "Paris", "Nice", 8000, max_loss_percent=0.5))
+    {'name': 'voice', 'from': 'Paris', 'to': 'Nice', 'max_delay': '8ms', 'max_loss': '0.5%'}
+    """
+
+    def written(name: str, value: Any) -> Any:
+        if is_dataclass(value):
+            return {key: written(key, part) for key, part in vars(value).items() if part}
+        if isinstance(value, tuple):
+            return [written(name, part) for part in value]
+        if name.endswith("_us"):
+            # The API takes longer bounds than a file does, but no list is as slow as either.
+            return write_duration(min(value, MAX_DELAY_US))
+        return f"{value:.15g}%" if name.endswith("_percent") else value
+
+    return {
+        PolicyEntry.model_fields[field.name].alias or field.name: written(field.name, value)
+        for field in fields(policy)
+        if (value := getattr(policy, field.name)) != field.default
+    }
+
+
 def policies_of(
     entries: Sequence[PolicyEntry], document: Document, needs_prefix: bool = True
 ) -> list[Policy]:
@@ -83,8 +108,8 @@ def policies_of(
         with document.at("policies", position):
             if entry.name in policies:
                 raise InputError(f"a second policy is called {quoted(entry.name)}")
-            fields = dict(entry) | {"avoid": Avoid(**dict(entry.avoid or {}))}
-            policies[entry.name] = checked(Policy(**fields), needs_prefix)
+            given = dict(entry) | {"avoid": Avoid(**dict(entry.avoid or {}))}
+            policies[entry.name] = checked(Policy(**given), needs_prefix)
     with document.at("policies"):
         check_together(policies.values())
     return list(policies.values())

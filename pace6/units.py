@@ -123,6 +123,15 @@ def format_delay(delay_us: int) -> str:
     return f"{format_milliseconds(delay_us)} ms"
 
 
+def write_duration(duration_us: int) -> str:
+    """As a file has it.
+
+    >>> write_duration(6700), write_duration(10_000)
+    ('6.7ms', '10ms')
+    """
+    return f"{format_milliseconds(duration_us).rstrip('0').rstrip('.')}ms"
+
+
 def format_milliseconds(delay_us: int) -> str:
     return f"{delay_us // 1000}.{delay_us % 1000:03}"
 

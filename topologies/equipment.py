@@ -13,6 +13,10 @@ from .model import Topology
 AreaType = Literal["normal", "stub", "totally_stubby"]
 
 MIN_MTU, MAX_MTU = 1280, 9216
+# The graph has a link for each two of them.
+MAX_LAN_ROUTERS = 100
+UNKNOWN_DELAY = "unknown"
+"""In place of a link's delay. The IGP forwards on such a link, and no segment list may cross it."""
 # Below this, a link's own probes and hellos would take much of it.
 _LEAST_RATE_BPS, _MOST_RATE_BPS = 10**5, 10**12
 
@@ -43,6 +47,8 @@ class LinkEquipment(NamedTuple):
     down: bool = False
     configured_delay_us: int | None = None
     """What the agents at its ends are told, for when they cannot measure it."""
+    has_unknown_delay: bool = False
+    """The graph then holds the longest delay that a link can have."""
 
 
 class Lan(NamedTuple):
@@ -69,6 +75,10 @@ class Equipment:
     areas: Mapping[int, AreaSettings] = field(default_factory=dict)
     ipv4: bool = False
 
+    @property
+    def unknown_delays(self) -> frozenset[int]:
+        return frozenset(number for number, link in self.links.items() if link.has_unknown_delay)
+
     def of_link(self, number: int) -> LinkEquipment:
         return self.links.get(number, LinkEquipment())
 
@@ -83,6 +93,12 @@ class Equipment:
         """For computing with no lab: the links that are up, and a word on all that is ignored."""
         if not (assumptions := tuple(self.departures())):
             return whole
+        whole = replace(
+            whole,
+            unusable_links=self.unknown_delays,
+            agentless=self.agentless,
+            drained=self.drained,
+        )
         up = whole.with_only_links(n for n in range(len(whole.links)) if not self.of_link(n).down)
         return replace(up, assumptions=whole.assumptions + assumptions)
 
@@ -91,9 +107,13 @@ class Equipment:
         links = self.links.values()
         if down := sum(link.down for link in links):
             yield f"no path over {counted(down, 'link')} with `down`"
+        if unknown := len(self.unknown_delays):
+            yield f"no path over {counted(unknown, 'link')} of unknown delay"
+        if self.agentless:
+            yield f"no SID at {counted(len(self.agentless), 'router')} with `agent: false`"
+        if self.drained:
+            yield f"no transit through {counted(len(self.drained), 'drained router')}"
         ignored = {
-            "agent: false": self.agentless,
-            "drained": self.drained,
             "areas": self.areas,
             "mtu": any(link.mtu for link in links),
             "rate": any(link.rate_bps for link in links),

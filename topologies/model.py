@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 from pace6.errors import InputError, nearest, quoted
-from pace6.units import canonical
+from pace6.units import MAX_COST, canonical
 
 from .geography import Position
 
@@ -64,6 +64,9 @@ class Topology:
         cost_scale: What the file's costs were multiplied by to make them whole, or 1. A link's or
             a path's cost, divided by it, is in the file's own units.
         node_names: The router's name by node, for a topology made from a NetworkX graph.
+        unusable_links: The positions of the links that the IGP forwards on but no list may cross.
+        agentless: The routers that have no SIDs, and so only carry transit traffic.
+        drained: The routers that ask for no transit traffic. Only `around_drains` heeds them.
 
     Example:
         >>> link = Link(("Paris", "Geneva"), delays_us=(2800, 2800), costs=(2, 2))
@@ -83,6 +86,9 @@ class Topology:
     node_names: Mapping[Hashable, str] = field(
         default_factory=dict, compare=False, repr=False, kw_only=True
     )
+    unusable_links: frozenset[int] = field(default=frozenset(), kw_only=True)
+    agentless: frozenset[str] = field(default=frozenset(), kw_only=True)
+    drained: frozenset[str] = field(default=frozenset(), kw_only=True)
 
     @classmethod
     def from_links(cls, links: Iterable[Link], routers: Iterable[str] = ()) -> Self:
@@ -109,7 +115,29 @@ class Topology:
             {new: names[old] for new, old in enumerate(kept) if old in names}
             for names in (self.tags, self.srlgs)
         )
-        return replace(self, links=tuple(self.links[old] for old in kept), tags=tags, srlgs=srlgs)
+        links = tuple(self.links[old] for old in kept)
+        unusable = frozenset(new for new, old in enumerate(kept) if old in self.unusable_links)
+        return replace(self, links=links, tags=tags, srlgs=srlgs, unusable_links=unusable)
+
+    def around_drains(self, source: str, destination: str | None = None) -> Self:
+        """A copy in which neither the IGP nor a list passes through a drained router.
+
+        It holds only for lists from `source`, and of the drained routers reaches only `destination`.
+        """
+        if not self.drained:
+            return self
+        links, unusable = list(self.links), set(self.unusable_links)
+        for position, link in enumerate(links):
+            if not self.drained.isdisjoint(link.ends):
+                is_open = [
+                    (start == source or start not in self.drained)
+                    and (end == destination or end not in self.drained)
+                    for start, end in (link.ends, link.ends[::-1])
+                ]
+                there, back = (link.costs[side] if is_open[side] else MAX_COST for side in (0, 1))
+                links[position] = link._replace(costs=(there, back))
+                unusable.update([] if any(is_open) else [position])
+        return replace(self, links=tuple(links), unusable_links=frozenset(unusable))
 
     @cached_property
     def _indices(self) -> dict[str, int]:

@@ -13,7 +13,8 @@ from pace6.units import format_delay
 from ...topologies import ReadOptions, Topology, random_network, three_layer_network, write_topology
 from ...topologies.generator.networks import AREA_SIZE, DETOUR, REGION
 from ...topologies.reading import read_file, summarize
-from ...topologies.writing import OutputFormat, format_of
+from ...topologies.writing import OutputFormat, format_of, write_file
+from ..connecting import Address, CredentialsFile, connect, now
 from ..options import (
     File,
     Json,
@@ -22,7 +23,7 @@ from ..options import (
 )
 from ..output import note
 
-app = typer.Typer(help="Describe, convert and generate topology files.", no_args_is_help=True)
+app = typer.Typer(help="Describe, convert, generate and capture topologies.", no_args_is_help=True)
 
 _EXPERIMENT_KEYS = {
     "policies": "the policies",
@@ -129,6 +130,32 @@ def generate(
     else:
         raise InputError("a random network has no --region, --area-size or --detour")
     _write(topology, output, file_format, [])
+
+
+@app.command()
+def snapshot(
+    output: Annotated[Path, typer.Argument(metavar="OUT.yaml", help="The file to write.")],
+    address: Address = None,
+    credentials: CredentialsFile = None,
+) -> None:
+    """Write a running controller's network and policies as an experiment file."""
+    if output.suffix.lower() not in ("", ".yaml", ".yml"):
+        raise InputError(f"{output}: a snapshot is YAML; `pace6 topology convert` gives the others")
+
+    from ...controller.client import policy_of
+    from ...emulation.experiment.snapshot import KnownNetwork, Snapshot
+
+    with connect(address, credentials) as client:
+        network, statuses = KnownNetwork(client.routers()), client.policies()
+    pinned = [status.policy.name for status in statuses if status.pinned]
+    taken = Snapshot(network, [policy_of(status.policy) for status in statuses], pinned)
+    write_file(output, taken.to_yaml(now()).encode())
+    note("\n  ".join(["The snapshot does not keep:", *taken.losses]))
+    if obstacle := taken.obstacle_to_a_lab():
+        note(f"A lab cannot run it as it is: {obstacle}.")
+    size = f"{counted(len(network.routers), 'router')}, {counted(len(network.links), 'link')}"
+    policies = f"{len(taken.policies):,} {'policy' if len(taken.policies) == 1 else 'policies'}"
+    note(f"Wrote {size} and {policies} to {output}.")
 
 
 def _write(topology: Topology, output: Path, file_format: OutputFormat, losses: list[str]) -> None:

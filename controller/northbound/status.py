@@ -187,6 +187,8 @@ def router_statuses(loop: ClosedLoop) -> list[pb.RouterStatus]:
             stale=bool(record.sids) and loop.agents.is_stale(name),
             has_no_agent=not record.sids,
             drained=record.is_drained,
+            router_id=record.igp_id,
+            locator_area=record.area,
             drained_by_operator=name in loop.drained,
         )
         if session:
@@ -216,6 +218,9 @@ def _link_status(
         cost=adjacency.cost,
         delay_us=adjacency.delay_us,
         mtu=adjacency.mtu or None,
+        local_id=adjacency.ids[0],
+        remote_id=adjacency.ids[1],
+        has_adjacency_sid=bool(adjacency.sid),
         tags=sorted(tags),
         srlgs=sorted(srlgs),
     )

@@ -278,7 +278,8 @@ def read_experiment(path: Path, options: ReadOptions | None = None) -> Experimen
     reading = read_file(path, options or ReadOptions())
     if reading.no_delays:
         raise reading.no_delays
-    topology, equipment, document = reading.whole, reading.equipment, reading.document
+    equipment, document = reading.equipment, reading.document
+    topology = limits.with_stand_in_delays(reading.whole, equipment.unknown_delays)
     try:
         limits.check_topology(topology)
     except InputError as error:

@@ -43,6 +43,8 @@ class LinkPlan(NamedTuple):
     priorities: tuple[int, ...] = ()
     """Only a LAN has them."""
     configured_delay_us: int | None = None
+    has_global_addresses: bool = True
+    """Without them, no agent can measure it."""
     tags: tuple[str, ...] = ()
     srlgs: tuple[str, ...] = ()
 

@@ -61,7 +61,7 @@ class Conditions:
     def at_start(cls, topology: Topology, equipment: Equipment | None = None) -> Self:
         equipment = equipment or Equipment()
         start = cls.as_built(topology, equipment)
-        for number, (mtu, rate_bps, down, _) in equipment.links.items():
+        for number, (mtu, rate_bps, down, *_) in equipment.links.items():
             start = start.with_links(
                 [number], mtu=mtu or CORE_MTU, rate_bps=rate_bps or 0, up=not down
             )
@@ -115,6 +115,9 @@ class Conditions:
         needs = {
             "the router {} without an agent": self.equipment.agentless,
             "the LAN {}": [lan.name for lan in self.equipment.lans],
+            "the unknown delay of {}": [
+                "–".join(self.topology.links[link].ends) for link in self.equipment.unknown_delays
+            ],
             "a drain of {}": self.drained,
             "stopping the IGP of {}": self.stopped_igps,
             "a type or range of area {}": [str(area) for area in self.areas],

@@ -125,7 +125,8 @@ class Convergence:
             return f"is silent but still measured by {end}" if is_measured else None
         if far_end in self._quiet_agents or (number, end) in self._measured_despite_loss:
             return None
-        has_reflector = far_end in self._reporting
+        is_unknown = self._conditions.equipment.of_link(number).has_unknown_delay
+        has_reflector = far_end in self._reporting and not is_unknown
         if not statuses:
             return f"is not {'measured' if has_reflector else 'reported'} by {end}"
         if statuses[0].cost != link.costs[side]:

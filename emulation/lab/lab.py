@@ -3,15 +3,16 @@
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from subprocess import CompletedProcess
 from typing import Any, Self
 
 from pace6.errors import InputError, LabError, quoted
-from pace6.policy import Avoid
+from pace6.policy import Avoid, Policy
 from pace6.units import DEFAULT_MSD
 
 from ...controller.client import Client
@@ -80,10 +81,7 @@ class Lab:
         self.routing, self.progress = routing, progress
         self.conditions = Conditions.as_built(topology, self.equipment)
         self._awaited, self._have_areas_changed = "", False
-        self.addresses = {
-            policy.name: addressing.policy_address(topology.index(policy.endpoint), number)
-            for number, policy in enumerate(experiment.policies)
-        }
+        self.addresses = dict(self._policy_addresses(experiment.policies))
         self.policies = [
             replace(
                 policy,
@@ -98,6 +96,7 @@ class Lab:
         settings = experiment.controller.over(
             STANDING_SETTINGS if standing else EXPERIMENT_SETTINGS
         )
+        settings = replace(settings, link_delays_us=self._delays_between_agentless())
         with ExitStack() as stack:
             self._start(stack, log, socket, settings)
             self._build()
@@ -331,6 +330,24 @@ class Lab:
         links = tuple((known_as(first), known_as(second)) for first, second in avoid.links)
         return Avoid(tuple(map(known_as, avoid.routers)), links, avoid.tags)
 
+    def _policy_addresses(self, policies: Sequence[Policy]) -> Iterator[tuple[str, str]]:
+        """Policies in the snapshot of a lab still steer the addresses that they had there."""
+        taken, numbers = {prefix for policy in policies for prefix in policy.prefixes}, count()
+        for policy in policies:
+            router = self.topology.index(policy.endpoint)
+            addresses = (addressing.policy_address(router, number) for number in numbers)
+            yield policy.name, next(free for free in addresses if f"{free}/128" not in taken)
+
+    def _delays_between_agentless(self) -> dict[frozenset[str], int]:
+        """No agent is there to be told these, so the controller is. It takes one for each pair."""
+        delays_us: dict[frozenset[str], int] = {}
+        for number, link in enumerate(self.topology.links):
+            told_us = self.equipment.of_link(number).configured_delay_us
+            if told_us is not None and self.equipment.agentless.issuperset(link.ends):
+                ends = frozenset(self._igp_id(self.topology.index(end)) for end in link.ends)
+                delays_us[ends] = max(told_us, delays_us.get(ends, 0))
+        return delays_us
+
     def _interface(self, link: int) -> str:
         return addressing.link_interface(self.equipment.wire(link))
 
@@ -411,9 +428,11 @@ class Lab:
         index, plans = self.topology.index, {}
         for number, (ends, delays_us, costs, area) in enumerate(self.topology.links):
             if not (lan := self.equipment.lan_of(number)):
-                told_us = self.equipment.of_link(number).configured_delay_us
+                own = self.equipment.of_link(number)
                 plans[number] = addressing.LinkPlan(
-                    tuple(map(index, ends)), delays_us, costs, area, configured_delay_us=told_us
+                    *(tuple(map(index, ends)), delays_us, costs, area),
+                    configured_delay_us=own.configured_delay_us,
+                    has_global_addresses=not own.has_unknown_delay,
                 )
             elif number == lan.links[0]:
                 ends, size = tuple(map(index, lan.routers)), len(lan.routers)

@@ -1,6 +1,9 @@
 """What a lab can emulate. Each check raises InputError."""
 
-from pace6.errors import InputError, quoted
+from collections.abc import Collection
+from dataclasses import replace
+
+from pace6.errors import InputError, counted, quoted
 from pace6.units import format_delay, parse_delay, parse_percent
 
 from ...topologies import Topology
@@ -17,6 +20,21 @@ MAX_JITTER_US = 50_000
 MAX_LOSS_PERCENT = 20
 MAX_STEPS = 1000
 MAX_WAIT_US = 600 * 10**6
+_STAND_IN_DELAY_US = 1000
+
+
+def with_stand_in_delays(topology: Topology, unknown: Collection[int]) -> Topology:
+    """Packets need some time on the links of unknown delay too, though no agent measures it."""
+    if not unknown:
+        return topology
+    delays_us = (_STAND_IN_DELAY_US,) * 2
+    links = (
+        link._replace(delays_us=delays_us) if number in unknown else link
+        for number, link in enumerate(topology.links)
+    )
+    subject = f"{counted(len(unknown), 'link')} of unknown delay, which no agent can measure"
+    assumptions = (*topology.assumptions, f"{format_delay(_STAND_IN_DELAY_US)} for {subject}")
+    return replace(topology, links=tuple(links), assumptions=assumptions)
 
 
 def check_topology(topology: Topology) -> None:

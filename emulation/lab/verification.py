@@ -11,7 +11,7 @@ from pace6.policy import Policy
 from ...proto.v1.policy_pb2 import PolicyStatus, SegmentList
 from ..experiment.schema import Verify
 from ..experiment.trace import Point, Trace
-from ..results import model
+from ..results import describing, model
 from . import addressing
 
 if TYPE_CHECKING:
@@ -40,7 +40,6 @@ def check_policies(lab: "Lab", step: Verify) -> Iterator[model.StepCheck]:
         if explanation.HasField("igp"):
             measured = probe_igp(policy.head_end, policy.endpoint)
             igp = _path_result(lab, explanation.igp, measured, bound_us)
-        lists = (other.path for other in explanation.alternatives)
         yield model.StepCheck(
             **dict(result),
             policy=policy.name,
@@ -52,11 +51,7 @@ def check_policies(lab: "Lab", step: Verify) -> Iterator[model.StepCheck]:
             clock="shared",
             clock_error_us=0,
             igp=igp,
-            front=[
-                model.FrontPoint(delay_us=p.delay_us, cost=p.cost, segments=len(p.segments))
-                for p in lists
-                if len(p.sids) <= msd[policy.head_end] and p.HasField("delay_us")
-            ],
+            front=describing.front(explanation, msd[policy.head_end]),
             step=lab.step,
             time_us=lab.now_us() - lab.origin_us,
             expected=step.expected(policy.name),
@@ -161,16 +156,6 @@ def _probe_igp(
 def _path_result(
     lab: "Lab", path: SegmentList, measured: Measured | None, bound_us: int
 ) -> model.PathResult:
-    return model.PathResult(
-        predicted_delay_us=path.delay_us if path.HasField("delay_us") else None,
-        cost=path.cost,
-        segments=[
-            model.SegmentEntry(**{field.name: value for field, value in segment.ListFields()})
-            for segment in path.segments
-        ],
-        hops=[
-            (lab.router_name(getattr(hop, "from")), lab.router_name(hop.to)) for hop in path.hops
-        ],
-        measured=measured,
-        verdict=measured and measured.verdict(bound_us),
-    )
+    result = describing.reported_path(path, lab.router_name)
+    result.measured, result.verdict = measured, measured and measured.verdict(bound_us)
+    return result

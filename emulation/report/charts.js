@@ -13,7 +13,7 @@ function drawFront(check) {
   for (const point of front) if (!(point.cost >= stairs.at(-1)?.cost)) stairs.push(point);
   const xy = (lists) => ({ x: lists.map((list) => list.delay_us / 1000), y: lists.map((list) => list.cost) });
   const mark = (route, name, marker) => ({
-    ...xy(route?.segments.length ? [{ delay_us: route.predicted_delay_us, cost: route.cost }] : []),
+    ...xy(route?.segments.length && route.predicted_delay_us !== null ? [{ delay_us: route.predicted_delay_us, cost: route.cost }] : []),
     mode: "markers",
     name,
     marker,
@@ -48,7 +48,7 @@ function drawFront(check) {
 
 // The difference is microseconds in milliseconds, which a plot of one against the other would hide.
 function drawAccuracy(selected, select) {
-  const probed = data.checks.filter((check) => slowest(check) !== null);
+  const probed = data.checks.filter((check) => slowest(check) !== null && check.predicted_delay_us !== null);
   const excess = (check, field) => (check.measured[field] - check.predicted_delay_us) / 1000;
   const trace = (checks, marker) => ({
     x: checks.map((check) => check.predicted_delay_us / 1000),
@@ -56,7 +56,7 @@ function drawAccuracy(selected, select) {
     customdata: checks.map((check) => data.checks.indexOf(check)),
     hovertext: checks.map(
       (check) =>
-        `${escaped(check.policy)}, step ${check.step}<br>predicted ${ms(check.predicted_delay_us)}<br>` +
+        `${escaped(check.policy)}${data.is_live ? "" : `, step ${check.step}`}<br>predicted ${ms(check.predicted_delay_us)}<br>` +
         `measured ${ms(check.measured.min_us)} to ${ms(check.measured.max_us)}`,
     ),
     mode: "markers",

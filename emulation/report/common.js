@@ -5,6 +5,8 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const ms = (us) => `${(us / 1000).toFixed(3)} ms`;
+// A link of unknown delay has the longest that a link can have, 1,000 s.
+const promised = (us) => (us === null || us >= 1e9 ? "unknown delay" : ms(us));
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const nameOf = (check) => check.policy ?? check.destination;
 const slowest = (route) => route?.measured?.max_us ?? null;

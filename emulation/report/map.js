@@ -49,7 +49,7 @@ function linkTraces(down) {
   const hovertext = links.map(
     (link) =>
       `${link.ends.map(escaped).join(" – ")}, area ${link.area}<br>` +
-      `in the file: ${both(link.delays_us, ms)}, cost ${both(link.costs, String)}`,
+      `${data.is_live ? "" : "in the file: "}${both(link.delays_us, promised)}, cost ${both(link.costs, String)}`,
   );
   const cut = links.filter((_, number) => down.includes(number)).map((link) => link.ends);
   const cross = { symbol: "x", size: 14, color: colour("violated"), line: { color: "white", width: 1 } };
@@ -61,7 +61,7 @@ function linkTraces(down) {
 
 function pathTraces(check) {
   const named = (name, route) => ({
-    name: route?.hops.length ? `${name}: ${ms(route.predicted_delay_us)}, cost ${route.cost}` : name,
+    name: route?.hops.length ? `${name}: ${promised(route.predicted_delay_us)}, cost ${route.cost}` : name,
     showlegend: true,
     legendrank: 1,
   });

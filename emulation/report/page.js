@@ -2,14 +2,16 @@
 // The headline figures, the list of policies, and what choosing one does.
 
 const steps = [...new Set(data.checks.map((check) => check.step))];
-const probed = data.checks.filter((check) => slowest(check) !== null);
+const probed = data.checks.filter((check) => slowest(check) !== null && check.predicted_delay_us !== null);
 const hasLab = data.checks.some((check) => check.policy !== undefined);
 let rows = new Map();
 
 function showFigures() {
   const share = (test) => `${data.checks.filter(test).length} of ${data.checks.length}`;
   const figures = [];
-  if (hasLab) {
+  if (data.is_live) {
+    if (hasLab) figures.push([share((check) => check.verdict === "met"), "bounds met", "pace6"]);
+  } else if (hasLab) {
     const surprises = data.checks.filter((check) => check.verdict !== check.expected).length;
     figures.push([share((check) => check.verdict === "met"), "bounds met by pace6", "pace6"]);
     figures.push([share((check) => check.igp?.verdict === "met"), "met by the IGP alone", "igp"]);
@@ -79,6 +81,7 @@ function describe(check) {
   const fastest = check.front.length ? -largest(check.front.map((list) => -list.delay_us)) : null;
   const obstacle = fastest === null ? "There is no route." : `No list fits. The fastest takes ${ms(fastest)}.`;
   byId("waypoints").textContent = segments.length ? `From ${check.source}: ${segments.join(", then ")}.` : obstacle;
+  if (data.is_live && check.detail) byId("waypoints").append(element("b", "", ` ${check.verdict}: ${check.detail}.`));
 }
 
 function select(check) {
@@ -94,7 +97,7 @@ function select(check) {
 function mostTelling() {
   const steered = data.checks.filter((check) => check.cost !== null && check.cost > check.igp?.cost);
   const hit = (check) => data.changes.some(({ impacts }) => impacts.some((i) => i.policy === check.policy && i.out_of_bound_us));
-  const surprise = data.checks.find((check) => hasLab && check.verdict !== check.expected);
+  const surprise = data.checks.find((check) => hasLab && check.verdict !== (check.expected ?? "met"));
   const richest = (checks) => checks.toSorted((a, b) => b.front.length - a.front.length)[0];
   return surprise ?? richest(steered.filter(hit)) ?? richest(steered) ?? data.checks[0];
 }

@@ -52,7 +52,7 @@ def write_paths_report(
         if len(grown) <= MOST_ROUTERS or not choices:
             choices.append(choice)
             on_paths = grown
-    shown = _surroundings(topology, on_paths)
+    shown = surroundings(topology, on_paths)
     notes = ["Computed from the file's delays. Nothing was measured."]
     if len(choices) < len(wanted):
         notes.append(f"{len(choices)} of {len(wanted):,} destinations are shown; --to picks one.")
@@ -70,7 +70,7 @@ def _spread(names: Sequence[str]) -> list[str]:
     return [names[number * len(names) // count] for number in range(count)]
 
 
-def _surroundings(topology: Topology, routers: Iterable[str]) -> Topology:
+def surroundings(topology: Topology, routers: Iterable[str]) -> Topology:
     """These routers, and as many of the nearest as a map can show."""
     if len(topology.routers) <= MOST_ROUTERS and len(topology.links) <= _MOST_LINKS:
         return topology

@@ -3,12 +3,13 @@
 import platform
 import re
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import metadata
 
 from pace6.checks import Verdict
 
 from ...controller.paths import Path, PathEngine
+from ...proto.v1.policy_pb2 import Explanation, SegmentList
 from ...topologies import Topology
 from ..host.frr import FrrVersion, frr_release
 from ..host.machine import Backend, architecture, find_program
@@ -37,6 +38,28 @@ def path_result(engine: PathEngine, path: Path | None) -> model.PathResult:
         segments=[model.SegmentEntry(**segment.to_dict()) for segment in path.segments],
         hops=list(dict.fromkeys(hops)),
     )
+
+
+def reported_path(path: SegmentList, name: Callable[[str], str] = str) -> model.PathResult:
+    """For a controller's list. `name` gives our name for a router, from the controller's."""
+    return model.PathResult(
+        predicted_delay_us=path.delay_us if path.HasField("delay_us") else None,
+        cost=path.cost,
+        segments=[
+            model.SegmentEntry(**{field.name: value for field, value in segment.ListFields()})
+            for segment in path.segments
+        ],
+        hops=[(name(getattr(hop, "from")), name(hop.to)) for hop in path.hops],
+    )
+
+
+def front(explanation: Explanation, msd: int) -> list[model.FrontPoint]:
+    """The lists that the head-end could push."""
+    return [
+        model.FrontPoint(delay_us=path.delay_us, cost=path.cost, segments=len(path.segments))
+        for path in (other.path for other in explanation.alternatives)
+        if len(path.sids) <= msd and path.HasField("delay_us")
+    ]
 
 
 def comparison(checks: Sequence[model.StepCheck]) -> list[model.Score]:

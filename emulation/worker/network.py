@@ -105,8 +105,8 @@ class Network:
         for number, link in self._links.items():
             if router in link.ends:
                 side = link.ends.index(router)
-                address = f"{addressing.link_address(number, side)}/64"
-                ip += _bring_up(addressing.link_interface(number), CORE_MTU, [address])
+                own = [f"{addressing.link_address(number, side)}/64"] * link.has_global_addresses
+                ip += _bring_up(addressing.link_interface(number), CORE_MTU, own)
                 tc.append(_netem(number, side, Shape(link.delays_us)))
         run_batch(addressing.router_node(router), "tc", tc)
         run_batch(addressing.router_node(router), "ip", ip)

@@ -295,7 +295,7 @@ class ListRoutersRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class RouterStatus(_message.Message):
-    __slots__ = ("name", "stale", "address", "msd", "compresses", "links", "has_no_agent", "drained", "problems", "drained_by_operator")
+    __slots__ = ("name", "stale", "address", "msd", "compresses", "links", "has_no_agent", "drained", "problems", "drained_by_operator", "router_id", "locator_area")
     NAME_FIELD_NUMBER: _ClassVar[int]
     STALE_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
@@ -306,6 +306,8 @@ class RouterStatus(_message.Message):
     DRAINED_FIELD_NUMBER: _ClassVar[int]
     PROBLEMS_FIELD_NUMBER: _ClassVar[int]
     DRAINED_BY_OPERATOR_FIELD_NUMBER: _ClassVar[int]
+    ROUTER_ID_FIELD_NUMBER: _ClassVar[int]
+    LOCATOR_AREA_FIELD_NUMBER: _ClassVar[int]
     name: str
     stale: bool
     address: str
@@ -316,10 +318,12 @@ class RouterStatus(_message.Message):
     drained: bool
     problems: _containers.RepeatedScalarFieldContainer[str]
     drained_by_operator: bool
-    def __init__(self, name: _Optional[str] = ..., stale: _Optional[bool] = ..., address: _Optional[str] = ..., msd: _Optional[int] = ..., compresses: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., has_no_agent: _Optional[bool] = ..., drained: _Optional[bool] = ..., problems: _Optional[_Iterable[str]] = ..., drained_by_operator: _Optional[bool] = ...) -> None: ...
+    router_id: str
+    locator_area: int
+    def __init__(self, name: _Optional[str] = ..., stale: _Optional[bool] = ..., address: _Optional[str] = ..., msd: _Optional[int] = ..., compresses: _Optional[bool] = ..., links: _Optional[_Iterable[_Union[LinkStatus, _Mapping]]] = ..., has_no_agent: _Optional[bool] = ..., drained: _Optional[bool] = ..., problems: _Optional[_Iterable[str]] = ..., drained_by_operator: _Optional[bool] = ..., router_id: _Optional[str] = ..., locator_area: _Optional[int] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("interface", "neighbor", "area", "cost", "delay_us", "measured_since_ns", "least_us", "typical_us", "loss_percent", "age_us", "mtu", "tags", "srlgs")
+    __slots__ = ("interface", "neighbor", "area", "cost", "delay_us", "measured_since_ns", "least_us", "typical_us", "loss_percent", "age_us", "mtu", "tags", "srlgs", "local_id", "remote_id", "has_adjacency_sid")
     INTERFACE_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOR_FIELD_NUMBER: _ClassVar[int]
     AREA_FIELD_NUMBER: _ClassVar[int]
@@ -333,6 +337,9 @@ class LinkStatus(_message.Message):
     MTU_FIELD_NUMBER: _ClassVar[int]
     TAGS_FIELD_NUMBER: _ClassVar[int]
     SRLGS_FIELD_NUMBER: _ClassVar[int]
+    LOCAL_ID_FIELD_NUMBER: _ClassVar[int]
+    REMOTE_ID_FIELD_NUMBER: _ClassVar[int]
+    HAS_ADJACENCY_SID_FIELD_NUMBER: _ClassVar[int]
     interface: str
     neighbor: str
     area: int
@@ -346,7 +353,10 @@ class LinkStatus(_message.Message):
     mtu: int
     tags: _containers.RepeatedScalarFieldContainer[str]
     srlgs: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ..., least_us: _Optional[int] = ..., typical_us: _Optional[int] = ..., loss_percent: _Optional[float] = ..., age_us: _Optional[int] = ..., mtu: _Optional[int] = ..., tags: _Optional[_Iterable[str]] = ..., srlgs: _Optional[_Iterable[str]] = ...) -> None: ...
+    local_id: str
+    remote_id: str
+    has_adjacency_sid: bool
+    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., area: _Optional[int] = ..., cost: _Optional[int] = ..., delay_us: _Optional[int] = ..., measured_since_ns: _Optional[int] = ..., least_us: _Optional[int] = ..., typical_us: _Optional[int] = ..., loss_percent: _Optional[float] = ..., age_us: _Optional[int] = ..., mtu: _Optional[int] = ..., tags: _Optional[_Iterable[str]] = ..., srlgs: _Optional[_Iterable[str]] = ..., local_id: _Optional[str] = ..., remote_id: _Optional[str] = ..., has_adjacency_sid: _Optional[bool] = ...) -> None: ...
 
 class WatchEventsRequest(_message.Message):
     __slots__ = ()

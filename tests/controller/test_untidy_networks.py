@@ -315,9 +315,6 @@ def test_a_router_without_an_agent_is_transit_and_promises_only_a_delay_that_is_
 class IgpAgent(ScriptedAgent):
     database_areas = ()
 
-    def send(self, message):
-        self._outbox.put(message)
-
     def _serve(self, answer):
         def is_for_routes_or_probes(message):
             if message.HasField("send_database"):

@@ -70,6 +70,21 @@ def test_a_policy_is_added_explained_verified_and_follows_a_link(pace6):
     assert "far" not in pace6("policy", "list").stdout
 
 
+def test_its_snapshot_gives_its_own_lists_and_its_report_the_verdicts(pace6, tmp_path):
+    twin, page = tmp_path / "twin.yaml", tmp_path / "live.html"
+    assert "3 routers, 3 links and 1 policy" in pace6("topology", "snapshot", twin).stderr
+    (status,) = json.loads(pace6("policy", "list", "--json").stdout)["policies"]
+    flags = ("--from=A", "--to=B", "--json", "--max-delay")
+    (path,) = json.loads(pace6("paths", twin, *flags, "2ms").stdout)["paths"]
+    assert (path["cost"], status["path"]["cost"]) == (1, 1)
+    assert path["delay_us"] == pytest.approx(status["path"]["delay_us"], abs=50)
+    assert json.loads(pace6("paths", twin, *flags, "0.8ms").stdout)["paths"][0]["cost"] == 5
+    pace6("report", "--live", "--output", page)
+    data = json.loads(re.search(r'id="data".*?>(.*?)</script>', page.read_text())[1])
+    (check,) = data["checks"]
+    assert (check["verdict"], check["measured"]["received"]) == ("met", 64)
+
+
 def test_a_program_gets_its_input_and_gives_its_outputs_and_status(pace6):
     text = "é line\n" * 50_000
     done = pace6(

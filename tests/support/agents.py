@@ -57,7 +57,10 @@ class ScriptedAgent:
         return {route.prefix: list(route.sids) for route in self.requests[-1].routes}
 
     def report(self, state):
-        self._outbox.put(pb.AgentMessage(state=state))
+        self.send(pb.AgentMessage(state=state))
+
+    def send(self, message):
+        self._outbox.put(message)
 
     def protection(self, name):
         return next(own for own in self.requests[-1].protections if own.name == name)

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import fields, model_validator
 
 from pace6.errors import InputError, quoted
-from pace6.units import MAX_MSD, parse_area, parse_delay, parse_whole
+from pace6.units import MAX_DELAY_US, MAX_MSD, parse_area, parse_delay, parse_whole
 from pace6.yaml_document import (
     Document,
     Ends,
@@ -26,8 +26,10 @@ from pace6.yaml_document import (
 
 from ..draft import Draft, Edge, Field, Node
 from ..equipment import (
+    MAX_LAN_ROUTERS,
     MAX_MTU,
     MIN_MTU,
+    UNKNOWN_DELAY,
     AreaSettings,
     AreaType,
     Equipment,
@@ -56,8 +58,6 @@ def _parse_range(text: str) -> str:
 
 
 _Text = Annotated[str | None, scalar(_parse_given)]
-# The graph has a link for each two of them.
-_MOST_LAN_ROUTERS = 100
 # One error is shown, and collecting a million would take long.
 _FAIL_FAST = fields.Field(fail_fast=True)
 
@@ -83,6 +83,17 @@ class _LinkKeys(_GroupKeys):
     down: Flag = False
     configured_delay: Annotated[int | None, scalar(parse_delay)] = None
 
+    @property
+    def has_unknown_delay(self) -> bool:
+        return (self.delay or "").strip().lower() == UNKNOWN_DELAY
+
+    @model_validator(mode="after")
+    def _one_word_on_its_delay(self) -> Self:
+        is_given = self.configured_delay is not None or (self.reverse and self.reverse.delay)
+        if self.has_unknown_delay and is_given:
+            raise InputError("a link of unknown delay has no `configured_delay` or reverse `delay`")
+        return self
+
 
 class _LanKeys(_GroupKeys):
     name: Name
@@ -96,8 +107,8 @@ class _LanKeys(_GroupKeys):
     @model_validator(mode="after")
     def _can_elect(self) -> Self:
         count = len(self.routers)
-        if not 2 <= len(set(self.routers)) == count <= _MOST_LAN_ROUTERS:
-            raise InputError(f"a LAN has 2 to {_MOST_LAN_ROUTERS} routers, each named once")
+        if not 2 <= len(set(self.routers)) == count <= MAX_LAN_ROUTERS:
+            raise InputError(f"a LAN has 2 to {MAX_LAN_ROUTERS} routers, each named once")
         if self.priorities is not None and len(self.priorities) != count:
             raise InputError(f"give a priority for each of the {count} routers, in their order")
         if self.priorities and not any(self.priorities):
@@ -167,6 +178,8 @@ def draft_of(file: TopologyFile, document: Document) -> Draft:
     edges = []
     for number, link in enumerate(file.links or ()):
         there = _fields(link, document, ("links", number))
+        if link.has_unknown_delay:
+            there["delay"] = there["delay"]._replace(text=f"{MAX_DELAY_US}us")
         back = link.reverse and there | _fields(
             link.reverse, document, ("links", number, "reverse")
         )
@@ -210,8 +223,15 @@ def equipment_of(
     entries = [link for link in file.links or () if link.ends[0] != link.ends[1]]
     links, lans, first = dict(inherited.links), list(inherited.lans), len(entries)
     for number, link in enumerate(entries):
-        if link.mtu or link.rate or link.down or link.configured_delay is not None:
-            links[number] = LinkEquipment(link.mtu, link.rate, link.down, link.configured_delay)
+        given = (
+            link.mtu,
+            link.rate or None,
+            link.down,
+            link.configured_delay,
+            link.has_unknown_delay,
+        )
+        if given != LinkEquipment():
+            links[number] = LinkEquipment(*given)
     for number, lan in enumerate(file.lans):
         if any(other.name == lan.name for other in lans):
             raise document.error(("lans", number, "name"), "a second LAN has this name")
