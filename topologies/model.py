@@ -66,7 +66,7 @@ class Topology:
         node_names: The router's name by node, for a topology made from a NetworkX graph.
         unusable_links: The positions of the links that the IGP forwards on but no list may cross.
         agentless: The routers that have no SIDs, and so only carry transit traffic.
-        drained: The routers that ask for no transit traffic. Only `around_drains` heeds them.
+        drained: The routers that ask for no transit traffic.
 
     Example:
         >>> link = Link(("Paris", "Geneva"), delays_us=(2800, 2800), costs=(2, 2))
@@ -122,7 +122,7 @@ class Topology:
     def around_drains(self, source: str, destination: str | None = None) -> Self:
         """A copy in which neither the IGP nor a list passes through a drained router.
 
-        It holds only for lists from `source`, and of the drained routers reaches only `destination`.
+        It holds only for lists from `source`. Of the drained routers, they reach `destination`.
         """
         if not self.drained:
             return self
@@ -137,7 +137,7 @@ class Topology:
                 there, back = (link.costs[side] if is_open[side] else MAX_COST for side in (0, 1))
                 links[position] = link._replace(costs=(there, back))
                 unusable.update([] if any(is_open) else [position])
-        return replace(self, links=tuple(links), unusable_links=frozenset(unusable))
+        return replace(self, links=tuple(links), unusable_links=frozenset(unusable), drained=frozenset())
 
     @cached_property
     def _indices(self) -> dict[str, int]:

@@ -285,7 +285,7 @@ def read_experiment(path: Path, options: ReadOptions | None = None) -> Experimen
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if document is None:
-        return Experiment(topology)
+        return Experiment(topology, equipment=equipment)
     file = document.validate(_ExperimentFile)
     policies = _read_policies(file.policies, topology, equipment, document)
     steps = Experiment.steps

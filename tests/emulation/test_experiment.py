@@ -214,7 +214,8 @@ def test_paths_cross_a_lan_and_no_link_that_is_down_and_name_what_they_ignore(tm
     ]
     outcome = pace6("paths", file, "--from", "A", "--to", "B")
     assert " 3.000 " in outcome.out and " 1.000 " not in outcome.out
-    keys = "`agent: false`, `drained`, `areas`, `mtu`, `rate`, `configured_delay`"
+    keys = "no effect of `areas`, `mtu`, `rate`, `configured_delay`"
+    assert "no SID at 1 router" in outcome.err and "1 drained router" in outcome.err
     assert keys in outcome.err and "1 link with `down`" in outcome.err
     assert "plain graph" in pace6("run", file, "--campaign", "1").err
 

@@ -1,4 +1,4 @@
-"""`pace6 topology snapshot` and `pace6 report --live`, on a real controller with scripted agents."""
+"""`pace6 topology snapshot` and `pace6 report --live`, on a controller with scripted agents."""
 
 import random
 from contextlib import ExitStack

@@ -27,11 +27,11 @@ mount --make-rprivate /
 mount -t tmpfs -o mode=755 run /run
 mount -t sysfs sysfs /sys
 mount -t cgroup2 cgroup2 /sys/fs/cgroup
-mkdir -p /opt/pace6 /run/systemd/system/pace6-controller.service.d /run/systemd/system/pace6-.service.d
+mkdir -p /opt/pace6 /run/systemd/system/pace6-{{,controller}}.service.d
 mount --bind {small} /opt/pace6
 sed -i '1s|.*|#!/opt/pace6/bin/python3|' /opt/pace6/bin/pace6
 cd /run/systemd/system
-# This Python and this checkout may be in a home directory. The controller gets the complete install.
+# This Python and this checkout may be in a home directory. The controller needs all of pace6.
 printf '[Service]\\nProtectHome=tmpfs\\nBindReadOnlyPaths={python}\\n' >pace6-.service.d/python.conf
 cat >pace6-controller.service.d/complete.conf <<END
 [Service]
@@ -87,8 +87,9 @@ prepare() {{  # the router's number, its link, and how to run a command on it
     $3 tc qdisc add dev $2 root netem delay 2ms
     $3 ip link set lo up
     $3 ip link set $2 up
-    printf '%s\\n' 'router ospf6' "ospf6 router-id 0.0.0.$1" 'interface sids' 'ipv6 ospf6 passive' \\
-        'ipv6 ospf6 area 0' "interface $2" 'ipv6 ospf6 network point-to-point' \\
+    printf '%s\\n' 'router ospf6' "ospf6 router-id 0.0.0.$1" 'interface sids' \\
+        'ipv6 ospf6 passive' 'ipv6 ospf6 area 0' "interface $2" \\
+        'ipv6 ospf6 network point-to-point' \\
         'ipv6 ospf6 hello-interval 1' 'ipv6 ospf6 cost 1' 'ipv6 ospf6 area 0' >/run/frr-$1.conf
 }}
 prepare 1 to-lyon

@@ -48,7 +48,7 @@ def test_the_twin_has_the_same_lists_and_verdicts(tmp_path, monkeypatch):
     pace6("lab", "up", network, "--backend=qemu")
     try:
         checks = json.loads(pace6("verify", "--json", status=1))["checks"]
-        statuses = json.loads(pace6("policy", "list", "--json", status=1))["policies"]
+        statuses = json.loads(pace6("policy", "list", "--json"))["policies"]
         pace6("topology", "snapshot", twin)
     finally:
         pace6("lab", "down")
