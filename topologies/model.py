@@ -137,7 +137,9 @@ class Topology:
                 there, back = (link.costs[side] if is_open[side] else MAX_COST for side in (0, 1))
                 links[position] = link._replace(costs=(there, back))
                 unusable.update([] if any(is_open) else [position])
-        return replace(self, links=tuple(links), unusable_links=frozenset(unusable), drained=frozenset())
+        return replace(
+            self, links=tuple(links), unusable_links=frozenset(unusable), drained=frozenset()
+        )
 
     @cached_property
     def _indices(self) -> dict[str, int]:

@@ -91,6 +91,12 @@ def write_topology(
     if file_format != "yaml":
         groups = (("tags", topology.tags), ("SRLGs", topology.srlgs))
         losses += (f"the {kind} of {counted(len(of), 'link')}" for kind, of in groups if of)
+        marks = {
+            "the unknown delay of {}, which became 1,000 s": (topology.unusable_links, "link"),
+            "that {} had no agent": (topology.agentless, "router"),
+            "the drain of {}": (topology.drained, "router"),
+        }
+        losses += (what.format(counted(len(of), noun)) for what, (of, noun) in marks.items() if of)
     data = text.encode()
     limit = MAX_YAML_BYTES if file_format == "yaml" else MAX_FILE_BYTES
     if len(data) > limit:

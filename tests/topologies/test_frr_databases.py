@@ -38,7 +38,14 @@ def links(topology):
 def test_ospf_gives_costs_areas_lans_parallel_links_and_drains(release, read):
     topology = read(json.dumps(ospf(release)), **ONE_MS)
     assert topology.routers == tuple(f"10.0.0.{number}" for number in range(1, 6))
-    assert links(topology) == "OSPF"
+    assert links(topology) == [
+        (1, 2, 11, 12, 0),
+        (1, 3, 11, 13, 0),
+        (1, 4, 1, 2, 0),
+        (1, 4, 5, 6, 0),
+        (1, 5, 7, 8, 1),
+        (2, 3, 12, 13, 0),
+    ]
     on_the_lan = {topology.links[n].ends for n in topology.srlgs}
     assert len(on_the_lan) == 3 and len(set(topology.srlgs.values())) == 1
     assert topology.drained == {"10.0.0.4"}
@@ -49,7 +56,9 @@ def test_ospf_gives_costs_areas_lans_parallel_links_and_drains(release, read):
 def test_a_missing_area_is_said_and_can_be_appended(release, read):
     whole = ospf(release)
     backbone, other = ({"areaScopedLinkStateDb": [a]} for a in whole["areaScopedLinkStateDb"])
-    assert "no other area behind '10.0.0.1'" in " ".join(read(logged(backbone), **ONE_MS).assumptions)
+    assert "no other area behind '10.0.0.1'" in " ".join(
+        read(logged(backbone), **ONE_MS).assumptions
+    )
     assert read(logged(backbone, other, backbone), **ONE_MS) == read(logged(whole), **ONE_MS)
 
 
@@ -81,8 +90,22 @@ def test_a_wrong_answer_of_ospf_is_refused(release, refusal):
 
 def test_isis_gives_names_metrics_delays_tags_and_the_overload_bit(release, read, tmp_path):
     topology = read(isis(release), **ONE_MS)
-    assert topology.routers == "ISIS"
-    assert links(topology) == "ISIS"
+    assert topology.routers[:4] == ("r1", "twin", "0000.0000.0003", "a-long-host-name-4")
+    assert links(topology) == [
+        (1, 2, 11, 12, 0),
+        (1, 3, 11, 13, 0),
+        (1, 4, 1, 1, 0),
+        (1, 4, 5, 20, 0),
+        (1, 5, 2**24 - 2, 2**24 - 2, 0),
+        (2, 3, 12, 13, 0),
+        (4, 5, 7, 7, 0),
+    ]
+    assert [topology.links[n].delays_us for n in (2, 3, 6)] == [
+        (2500, 2500),
+        (1000, 1000),
+        (4000, 5000),
+    ]
+    assert list(topology.tags) == [2] and topology.tags[2] >= {"admin-group-0", "admin-group-2"}
     assert topology.drained == {topology.routers[3]} and len(topology.srlgs) == 3
     lab = read_experiment(tmp_path / "network", ReadOptions(cost_from="hops", **ONE_MS))
     assert lab.equipment.drained == topology.drained
@@ -91,7 +114,7 @@ def test_isis_gives_names_metrics_delays_tags_and_the_overload_bit(release, read
 def test_of_two_levels_the_larger_counts(release, read):
     topology = read(isis(release, "two-levels"), **ONE_MS)
     assert "only level 2 of IS-IS counts" in topology.assumptions
-    assert len(topology.routers) == 4
+    assert [name[-1] for name in topology.routers] == list("12346")
 
 
 def test_a_wrong_answer_of_isis_is_refused(release, refusal):
@@ -105,4 +128,7 @@ def test_a_wrong_answer_of_isis_is_refused(release, refusal):
 
 
 def test_a_comment_that_quotes_a_database_is_no_database(release, read):
-    assert read(f"# FRR {release}: IS-IS Level-2 link-state database:\nA B 1 1\n").routers == ("A", "B")
+    assert read(f"# FRR {release}: IS-IS Level-2 link-state database:\nA B 1 1\n").routers == (
+        "A",
+        "B",
+    )

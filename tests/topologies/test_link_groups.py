@@ -1,5 +1,7 @@
 """Tags and shared risk link groups."""
 
+from dataclasses import replace
+
 import pytest
 
 from pace6.topologies import read_topology, write_topology
@@ -34,3 +36,18 @@ def test_yaml_keeps_them_and_other_formats_report_the_loss(read, tmp_path):
 @pytest.mark.parametrize("value", ["leased", "['']", "[[a]]", "{a: b}"])
 def test_they_are_a_list_of_names(refusal, value):
     assert "line 1: links[0].tags" in refusal(f"links: [{{ends: [A, B], tags: {value}}}]")
+
+
+def test_unknown_delays_drains_and_missing_agents_are_written_or_named(read, refusal, tmp_path):
+    topology = read(
+        "links:\n- {ends: [A, B], delay: 1ms, down: true}\n- {ends: [A, B], delay: 1ms}\n"
+        "- {ends: [B, C], delay: Unknown, cost: 2, reverse: {cost: 3}}\n"
+        "routers: [{name: B, agent: false}, {name: C, drained: true}]"
+    )
+    assert (topology.unusable_links, topology.agentless, topology.drained) == ({1}, {"B"}, {"C"})
+    assert write_topology(topology, tmp_path / "again.yaml") == []
+    again = read((tmp_path / "again.yaml").read_text())
+    assert replace(again, assumptions=()) == replace(topology, assumptions=())
+    assert len(write_topology(topology, tmp_path / "again.csv")) == 3
+    both = "links: [{ends: [A, B], delay: unknown, configured_delay: 1ms}]"
+    assert "a link of unknown delay has no `configured_delay`" in refusal(both)

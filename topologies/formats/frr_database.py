@@ -34,8 +34,11 @@ def read_ospf_database(source: Source) -> Draft:
                     graphs[parse_area(part["areaId"])] = graph
                     list(map(IPv4Address, graph.routers))
         except (LookupError, TypeError, AttributeError, ValueError) as error:
-            cause = f"an entry has no {error}" if isinstance(error, KeyError) else error
-            raise source.error(line, f"this is not the answer to {_OSPF_COMMAND}: {cause}") from None
+            causes = {KeyError: f"an entry has no {error}", ValueError: str(error)}
+            cause = causes.get(type(error), "an entry has a value of the wrong kind")
+            raise source.error(
+                line, f"this is not the answer to {_OSPF_COMMAND}: {cause}"
+            ) from None
     areas_of: dict[str, set[int]] = {}
     unanswered = set[str]()
     for area, graph in sorted(graphs.items()):
@@ -89,15 +92,26 @@ def read_isis_database(source: Source) -> Draft:
     """One level, from the answers to `show isis hostname` and `show isis database detail`."""
     draft, blame = _new_draft(source), partial(source.error, None)
     try:
-        levels = isis_database.parse_database(source.text, isis_database.parse_hostnames(source.text))
+        levels = isis_database.parse_database(
+            source.text, isis_database.parse_hostnames(source.text)
+        )
     except ValueError as error:
         commands = "`show isis hostname` and `show isis database detail`"
-        raise source.error(None, f"{error}; the file needs the whole answers to {commands}") from None
-    if len({level.level for level in levels}) < len(levels) or len({k.instance for k in levels}) > 1:
-        raise source.error(None, "the file has the databases of several routers or instances: keep one")
+        raise source.error(
+            None, f"{error}; the file needs the whole answers to {commands}"
+        ) from None
+    if (
+        len({level.level for level in levels}) < len(levels)
+        or len({k.instance for k in levels}) > 1
+    ):
+        raise source.error(
+            None, "the file has the databases of several routers or instances: keep one"
+        )
     graphs = {level.level: isis_database.routers_of(level.nodes) for level in levels}
     # Where both levels have the same routers, the routes of level 1 come first.
-    level = min(graphs, key=lambda level: (-sum(bool(r.links) for r in graphs[level].values()), level))
+    level = min(
+        graphs, key=lambda level: (-sum(bool(r.links) for r in graphs[level].values()), level)
+    )
     if len(graphs) > 1:
         draft.assumptions.append(f"only level {level} of IS-IS counts")
     routers = graphs[level]
@@ -105,7 +119,8 @@ def read_isis_database(source: Source) -> Draft:
         if (ends := (link.system_id, link.neighbor_id))[0] > ends[1]:
             continue
         there, back = (
-            _fields(source, ends, cost=way.metric, delay=way.delay_us) for way in (link.out, link.back)
+            _fields(source, ends, cost=way.metric, delay=way.delay_us)
+            for way in (link.out, link.back)
         )
         tags = frozenset([*link.out.tags, *link.back.tags])
         srlgs = frozenset([f"lan-{link.lan}"] if link.lan else ())
@@ -113,7 +128,9 @@ def read_isis_database(source: Source) -> Draft:
     linked = {end for edge in draft.edges for end in edge.ends}
     draft.nodes = [Node(blame, key, routers[key].node.hostname) for key in sorted(linked)]
     draft.drained = {key for key in linked if routers[key].node.is_overloaded}
-    draft.assumptions += _unlinked([routers[key].node.hostname or key for key in routers.keys() - linked])
+    draft.assumptions += _unlinked(
+        [routers[key].node.hostname or key for key in routers.keys() - linked]
+    )
     return draft
 
 

@@ -294,9 +294,13 @@ def write_yaml(topology: Topology) -> tuple[str, list[str]]:
     """One link a line. PyYAML's emitter is too slow for a continent."""
     names = {name: _scalar(name) for name in topology.routers}
     lines = [f"version: {FORMAT_VERSION}", "links:"]
-    lines += (_link(link, names, _groups(topology, n)) for n, link in enumerate(topology.links))
+    lines += (
+        _link(link, names, _groups(topology, n), n in topology.unusable_links)
+        for n, link in enumerate(topology.links)
+    )
     linked = dict.fromkeys(end for link in topology.links for end in link.ends)
-    if topology.msd or topology.positions or tuple(linked) != topology.routers:
+    has_settings = topology.msd or topology.positions or topology.agentless or topology.drained
+    if has_settings or tuple(linked) != topology.routers:
         lines.append("routers:")
         for name, written in names.items():
             entry = f"name: {written}"
@@ -304,15 +308,19 @@ def write_yaml(topology: Topology) -> tuple[str, list[str]]:
                 entry += f", latitude: {position.latitude}, longitude: {position.longitude}"
             if name in topology.msd:
                 entry += f", msd: {topology.msd[name]}"
+            entry += ", agent: false" * (name in topology.agentless)
+            entry += ", drained: true" * (name in topology.drained)
             lines.append(f"  - {{{entry}{'' if name in linked else ', isolated: true'}}}")
     return "\n".join([*lines, ""]), []
 
 
-def _link(link: Link, names: dict[str, str], groups: str) -> str:
+def _link(link: Link, names: dict[str, str], groups: str, is_unknown: bool) -> str:
     there, back = (
         f"delay: {write_duration(delay_us)}, cost: {cost}"
         for delay_us, cost in zip(link.delays_us, link.costs, strict=True)
     )
+    if is_unknown:
+        there, back = f"delay: {UNKNOWN_DELAY}, cost: {link.costs[0]}", f"cost: {link.costs[1]}"
     area = f", area: {link.area}" if link.area else ""
     reverse = f", reverse: {{{back}}}" if link.is_asymmetric else ""
     ends = f"{names[link.ends[0]]}, {names[link.ends[1]]}"
