@@ -26,6 +26,7 @@ class Constraints:
         self.routers = frozenset(map(self._name, _listed("routers", routers)))
         self.links: Links = frozenset(
             [
+                *topology.unusable_links,
                 *self._links_at_routers(),
                 *self._links_between(_listed("links", links)),
                 *self._links_with_tags(_listed("tags", tags)),

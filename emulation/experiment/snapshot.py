@@ -44,7 +44,7 @@ class KnownLink(NamedTuple):
 
     @property
     def is_measured(self) -> bool:
-        return self.out.has_adjacency_sid and self.back.has_adjacency_sid
+        return all(way.delay_source == "measured" for way in (self.out, self.back))
 
     @property
     def mtu(self) -> int | None:
@@ -136,6 +136,8 @@ class Snapshot:
         """`taken` says when."""
         lines = [f"# A snapshot of a pace6 controller, taken at {taken}. It does not keep:"]
         lines += (f"# - {loss}" for loss in self.losses)
+        if any(link.out.level for link in self._network.links):
+            lines.append("# The network runs IS-IS, so give a lab --routing isis.")
         lines.append(f"version: {FORMAT_VERSION}")
         if any(":" not in prefix for policy in self.policies for prefix in policy.prefixes):
             lines.append("ipv4: true")
@@ -208,7 +210,7 @@ class Snapshot:
         )
         between_agents = {id(k) for k in lacking if k.out.interface and k.back.interface}
         self._lose(
-            "that no adjacency segment can force {}, whose delay is only configured",
+            "that no adjacency segment can force {}, whose delay is not measured",
             (link for link in lacking if link.has_delay and id(link) in between_agents),
         )
         self._lose(
@@ -217,7 +219,7 @@ class Snapshot:
                 link
                 for link in lacking
                 if id(link) not in between_agents
-                and (link.out.has_adjacency_sid or link.back.has_adjacency_sid)
+                and (link.out.end_x_sid or link.back.end_x_sid)
             ),
         )
 
@@ -256,6 +258,12 @@ class Snapshot:
             drained = router.drained or router.drained_by_operator
             entry = {"name": name} | ({"agent": False} if router.has_no_agent else {})
             yield entry | _given(msd=msd, drained=drained, isolated=name not in areas)
+        self._lose(
+            "that {} can be a waypoint with no agent; remove `agent: false` to make it one",
+            (r.name for r in routers.values() if r.has_no_agent and r.end_sid),
+        )
+        if doubt := next(iter(routers.values())).doubt:
+            self.losses.append(f"the controller's doubt of the IGP's graph: {doubt}")
         agents = [router for router in routers.values() if not router.has_no_agent]
         self._lose(
             "the area of the locator of {}, which a file puts in the router's lowest area",
