@@ -322,7 +322,7 @@ class Lab:
     def _as_the_controller_names(self, avoid: Avoid) -> Avoid:
         def known_as(name: str) -> str:
             has_agent = name not in self.equipment.agentless
-            return name if has_agent else addressing.router_id(self.topology.index(name))
+            return name if has_agent else self._igp_id(self.topology.index(name))
 
         links = tuple((known_as(first), known_as(second)) for first, second in avoid.links)
         return Avoid(tuple(map(known_as, avoid.routers)), links, avoid.tags)
