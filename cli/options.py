@@ -185,11 +185,14 @@ Links = Annotated[
 ]
 
 
-def load_engine(*, for_controller: bool = False) -> None:
-    from ..controller.paths.engine import load_kernels
+def load_engine(topology: Topology | None = None, *, for_controller: bool = False) -> None:
+    """With no topology, for a network of any size."""
+    from ..controller.paths.engine import is_small, load_kernels
+    from ..controller.paths.runtime.jit import mode
 
-    notice = "Compiling the path engine. This takes some seconds, only once."
-    load_kernels(lambda: note(notice), for_controller=for_controller)
+    mode.announce = lambda: note("Compiling the path engine. This takes some seconds, only once.")
+    if topology is None or not is_small(topology):
+        load_kernels(for_controller=for_controller)
 
 
 def note_grain(asked_us: int, grain_us: int, error_us: int) -> None:

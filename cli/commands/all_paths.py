@@ -56,7 +56,7 @@ def all_paths(
         raise InputError(f"--output: {output} is the topology's own file")
     note_assumptions(topology)
 
-    options.load_engine()
+    options.load_engine(topology)
     from ...controller.all_paths.batch import Batch, Request
     from ...controller.all_paths.cluster import lines_from_cluster
     from ...controller.paths import PathEngine

@@ -30,7 +30,7 @@ def encode(
     """Turn a hop-by-hop path into the fewest segments that are no slower and no dearer."""
     topology = read_topology(file, read_options)
     note_assumptions(topology)
-    options.load_engine()
+    options.load_engine(topology)
     from ...controller.paths import PathEngine
 
     with blame(file):

@@ -66,7 +66,7 @@ def paths(
                 raise InputError(f"the path starts and ends at {quoted(source)}")
     note_assumptions(topology)
 
-    options.load_engine()
+    options.load_engine(topology)
     from ...controller.all_paths.batch import Request
     from ...controller.paths import PathEngine
 

@@ -100,7 +100,7 @@ def run(
     if one_policy:
         experiment = _with_one_policy(experiment, source, destination, max_delay_us)
     elif campaign:
-        load_engine()
+        load_engine(experiment.topology)
         seed = seed or 0
         with blame("--campaign"):
             experiment = experiment.with_policies(

@@ -14,7 +14,7 @@ from .igp.areas import Area
 from .inter_area import OtherAreas, UpstreamLabels
 from .runtime import tuning
 from .runtime.arrays import LABEL, NONE, Ints, Records
-from .runtime.jit import kernel
+from .runtime.jit import kernel, mode
 from .runtime.threads import ThreadPool
 from .sr_graph import IntraAreaSegments, SrGraph, SrGraphs
 from .workspace import SearchLimits
@@ -134,13 +134,14 @@ def _search_within_budget(
     upstream, entering, within = other_areas
     entries = entering.routes.shape[1] + within.routes.shape[1]
     threads = max(min(pool.available, routers // tuning.ROUTERS_PER_THREAD), 1)
-    room = min(budget, tuning.FIRST_LABELS + tuning.FIRST_LABELS_PER_ROUTER * routers)
+    room = min(budget, workspace.first_room(routers))
     while True:
         spaces = workspace.allocate(routers, entries, len(upstream.routers), limits, room, threads)
         if pool.together(best2cop.best2cop, [(graph, other_areas, s, limits) for s in spaces]):
             # As bytes, since NumPy copies records field by field.
             labels = spaces[0].pfront[: spaces[0].first_of_depth[-1]].view(np.uint8).copy()
             return SearchResult(labels.view(LABEL), spaces[0].last_label, limits.grain)
+        mode.is_compiled = True
         longest = max(pareto.longest_delay(f) for s in spaces for f in (s.dist, s.pf_cand))
         if room < budget:
             room = min(budget, room * tuning.LABEL_GROWTH)

@@ -1,6 +1,6 @@
 """Between segment lists and links: the paper's encoding, its inverse, and segments' weights."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -22,20 +22,21 @@ MAX_HOPS = 1000
 class SegmentsToRouter:
     """The routes to one target, by name and as segments."""
 
-    def __init__(self, graphs: SrGraphs, target: str) -> None:
-        self._topology = graphs.topology
+    def __init__(self, graphs: SrGraphs, target: Hashable) -> None:
+        self._topology, self._views = graphs.topology, graphs.views
         self._target = self._topology.index(target)
         self._routes = RoutesToRouter(graphs.partition, self._target)
 
-    def node_segment(self, source: str) -> Segment | None:
+    def node_segment(self, source: Hashable) -> Segment | None:
         """None if some branch drops the packet."""
         router, names = self._topology.index(source), self._topology.routers
         weights = self._routes.weights(router)
         return Segment(names[router], names[self._target], *weights) if weights else None
 
     def next_hops(self, source: str) -> list[Segment]:
-        links = self._routes.next_hops(self._topology.index(source))
-        return [_adjacency(self._topology, source, link) for link in links]
+        ends = self._topology.index(source), self._target
+        hops = self._views.between(*ends).links_between(*ends)
+        return [_adjacency(self._topology, source, link) for at, link in hops if at == ends[0]]
 
 
 def weigh_node_segments(
@@ -65,20 +66,16 @@ def weigh_node_segments(
 
 
 def expand(graphs: SrGraphs, segment: Segment) -> list[Segment]:
-    source = graphs.topology.routers[graphs.topology.index(segment.source)]
+    topology = graphs.topology
+    ends = topology.index(segment.source), topology.index(segment.target)
+    source, target = (topology.routers[end] for end in ends)
     if segment.link is not None:
-        return [_adjacency(graphs.topology, source, segment.link, segment.target)]
-    routes = SegmentsToRouter(graphs, segment.target)
-    hops, routers = [], [source]
-    for router in routers:
-        for hop in routes.next_hops(router):
-            hops.append(hop)
-            if hop.target not in routers:
-                routers.append(hop.target)
-    return hops
+        return [_adjacency(topology, source, segment.link, target)]
+    hops = graphs.views.between(*ends).links_between(*ends)
+    return [_adjacency(topology, topology.routers[router], link) for router, link in hops]
 
 
-def encode(graphs: SrGraphs, routers: Sequence[str], links: Sequence[int] | None) -> Path:
+def encode(graphs: SrGraphs, routers: Sequence[Hashable], links: Sequence[int] | None) -> Path:
     """The paper takes the longest prefix that one segment covers, again and again. Between areas,
     a sub-path of a route is not always the route between its ends, so this tries every cut.
     """
@@ -101,7 +98,9 @@ def encode(graphs: SrGraphs, routers: Sequence[str], links: Sequence[int] | None
     return Path(shortest[-1])
 
 
-def _hops(topology: Topology, routers: Sequence[str], links: Sequence[int] | None) -> list[Segment]:
+def _hops(
+    topology: Topology, routers: Sequence[Hashable], links: Sequence[int] | None
+) -> list[Segment]:
     if not 1 <= len(routers) - 1 <= MAX_HOPS:
         raise InputError(f"a path has 2 to {MAX_HOPS + 1:,} routers, not {len(routers):,}")
     pairs = list(pairwise(topology.routers[topology.index(name)] for name in routers))

@@ -7,9 +7,14 @@ A question passes through the modules in this order:
     exclusions  the same without some segments, if the controller cannot use them
     best2cop_e  a search for each area, whose rounds are `best2cop`, on `workspace` and `pareto`
     query       the segment lists that answer it
+
+`constraints` gives the links that a search avoids. `point_to_point` is a quicker search for one
+destination, and `protection` chooses two disjoint lists with it.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from pace6.errors import InputError
@@ -21,10 +26,11 @@ from .best2cop_e import Best2copE
 from .constraints import Constraints, Links
 from .exclusions import NO_EXCLUSIONS, Exclusions, ReducedSrGraphs
 from .igp.areas import AVOIDED_DELAY_US, Area, AreaPartition
-from .query import Objective, Solution, upper_bound
-from .runtime.jit import on_first_compilation
+from .point_to_point import PointToPoint
+from .query import Objective, Solution, front_query, upper_bound
+from .runtime.jit import mode
 from .runtime.threads import ThreadPool, usable_cores
-from .runtime.tuning import KEPT_AVOIDANCES, KEPT_EXCLUSIONS
+from .runtime.tuning import KEPT_AVOIDANCES, KEPT_EXCLUSIONS, SMALL_LINKS, SMALL_ROUTERS
 from .segments import Path, Segment
 from .sr_graph import SrGraphs
 from .workspace import SearchLimits
@@ -43,7 +49,9 @@ class PathEngine:
     Parameters
     ----------
     topology : Topology or networkx.Graph
-        The network. A graph is read by `pace6.topologies.from_networkx`.
+        The network. A graph is read by `pace6.topologies.from_networkx`. Its nodes may be of
+        any hashable type, and an answer names routers as its question does: by their nodes if the
+        source is given as a node that is not a string, and otherwise by their names.
     threads : int, optional
         From 1 to 256. By default there is one for each core.
     locator_areas : sequence of int, optional
@@ -88,12 +96,14 @@ class PathEngine:
             raise InputError("locator_areas must have one area for each router")
         if locator_areas is None:
             locator_areas = areas.locator_areas(topology)
+        if not is_small(topology):
+            mode.is_compiled = True
         pool = ThreadPool(usable_cores() if threads is None else threads)
         earlier = reuse._graphs if reuse else None
         known = earlier.partition.areas if earlier else ()
         partition = AreaPartition(topology, locator_areas, known)
         self._graphs = SrGraphs(topology, partition, pool, earlier)
-        self._reduced: dict[Exclusions, ReducedSrGraphs] = {}
+        self._reduced: dict[Exclusions, tuple[ReducedSrGraphs, PointToPoint]] = {}
         self._avoiding: dict[Links, SrGraphs] = {}
 
     @property
@@ -101,12 +111,12 @@ class PathEngine:
         """The network, as a `Topology` even if it was given as a NetworkX graph."""
         return self._graphs.topology
 
-    def prepare(self, routers: Iterable[str] | None = None) -> None:
+    def prepare(self, routers: Iterable[Hashable] | None = None) -> None:
         """Build SR graphs now, and not on first use.
 
         Parameters
         ----------
-        routers : iterable of str, optional
+        routers : iterable, optional
             Build only the graphs that segment lists between these routers need.
 
         Raises
@@ -126,7 +136,7 @@ class PathEngine:
 
     def solve(
         self,
-        source: str,
+        source: Hashable,
         *,
         max_segments: int = DEFAULT_MSD,
         max_delay_us: int | None = None,
@@ -143,8 +153,8 @@ class PathEngine:
 
         Parameters
         ----------
-        source : str
-            The head-end's name.
+        source : hashable
+            The head-end's name, or its node in the graph.
         max_segments : int, default 10
             The most segments in a segment list: the maximum SID depth.
         max_delay_us, max_cost : int, optional
@@ -187,15 +197,16 @@ class PathEngine:
         constraints = Constraints(self.topology, avoid_routers, avoid_links, avoid_tags)
         constraints.check_end(source, "head-end")
         graphs, limits = self._without_links(constraints.links, limits)
-        return Solution(Best2copE(graphs, origin, limits, int(effort), earlier), constraints)
+        search = Best2copE(graphs, origin, limits, int(effort), earlier)
+        return Solution(search, constraints, self._names_like(source))
 
-    def igp_path(self, source: str, destination: str) -> Path | None:
+    def igp_path(self, source: Hashable, destination: Hashable) -> Path | None:
         """The one node segment that plain packets follow, or None if OSPF has no route.
 
         Parameters
         ----------
-        source, destination : str
-            The routers' names.
+        source, destination : hashable
+            The routers' names, or their nodes in the graph.
 
         Raises
         ------
@@ -212,14 +223,14 @@ class PathEngine:
         2000
         """
         segment = encoding.SegmentsToRouter(self._graphs, destination).node_segment(source)
-        return Path((segment,)) if segment else None
+        return Path((*self._named_like(source, [segment]),)) if segment else None
 
-    def encode(self, routers: Sequence[str], *, links: Sequence[int] | None = None) -> Path:
+    def encode(self, routers: Sequence[Hashable], *, links: Sequence[int] | None = None) -> Path:
         """The fewest segments that may take this hop-by-hop path, and none slower or dearer.
 
         Parameters
         ----------
-        routers : sequence of str
+        routers : sequence
             Every router on the path, in order: from 2 to 1,001 of them.
         links : sequence of int, optional
             Each hop's position in the topology's links. By default a hop takes the cheapest of
@@ -241,7 +252,8 @@ class PathEngine:
         >>> first.target, [hop.target for hop in engine.expand(first)]
         ('C', ['B', 'C'])
         """
-        return encoding.encode(self._graphs, routers, links)
+        path = encoding.encode(self._graphs, routers, links)
+        return Path((*self._named_like(routers[0], path.segments),))
 
     def expand(self, segment: Segment) -> list[Segment]:
         """Every link that packets on this segment may take, each as an adjacency segment.
@@ -265,7 +277,34 @@ class PathEngine:
         >>> [hop.source + hop.target for hop in engine.expand(Segment("A", "C", 2000, 2))]
         ['AB', 'AD', 'BC', 'DC']
         """
-        return encoding.expand(self._graphs, segment)
+        return self._named_like(segment.source, encoding.expand(self._graphs, segment))
+
+    @cached_property
+    def _nodes(self) -> list[Any]:
+        by_name = {name: node for node, name in self.topology.node_names.items()}
+        return [by_name.get(name, name) for name in self.topology.routers]
+
+    def _names_like(self, asked: Hashable) -> Sequence[Any]:
+        is_node = not isinstance(asked, str) and asked in self.topology.node_names
+        return self._nodes if is_node else self.topology.routers
+
+    def _named_like(self, asked: Hashable, segments: Iterable[Segment]) -> list[Segment]:
+        names, index = self._names_like(asked), self.topology.index
+        if names is self.topology.routers:
+            return list(segments)
+        return [
+            replace(s, source=names[index(s.source)], target=names[index(s.target)])
+            for s in segments
+        ]
+
+    def _excluding(self, exclusions: Exclusions) -> tuple[ReducedSrGraphs, PointToPoint]:
+        if (prepared := self._reduced.get(exclusions)) is None:
+            if len(self._reduced) >= KEPT_EXCLUSIONS:
+                self._reduced.clear()
+            graphs = ReducedSrGraphs(self._graphs, exclusions)
+            prepared = graphs, PointToPoint(self._graphs, graphs.excluded)
+            self._reduced[exclusions] = prepared
+        return prepared
 
     def _without_links(self, avoided: Links, limits: SearchLimits) -> tuple[SrGraphs, SearchLimits]:
         """The graphs and limits of a search that crosses none of these links."""
@@ -294,16 +333,27 @@ def paths_between(
     minimize: Objective = "cost",
     count_sids: bool = True,
     front: bool = False,
+    segments_too: int | None = None,
 ) -> list[Path]:
     """The best list to one router, or its Pareto front with the best first. Empty if none fits.
 
-    No ECMP branch crosses an `avoided` link, and no list holds one of the `exclusions`.
+    No ECMP branch crosses an `avoided` link, and no list holds one of the `exclusions`. This builds
+    no SR graph, whatever is avoided, so it is far quicker than `solve` for a few destinations.
+    While `max_segments` counts SIDs, `segments_too` can limit the segments as well.
     """
     limits = _limits(max_segments, max_delay_us, max_cost, count_sids, grain_us=1, effort=1)
-    graphs, limits = engine._without_links(avoided, limits)
-    graphs, origin = ReducedSrGraphs(graphs, exclusions), engine.topology.index(source)
-    solution = Solution(Best2copE(graphs, origin, limits, effort=1, reuse=None))
-    return solution.front(destination, minimize=minimize)[: None if front else 1]
+    query = front_query(max_delay_us, max_cost, max_segments, minimize, front)
+    query = query._replace(count_sids=limits.count_sids)
+    ends = engine.topology.index(source), engine.topology.index(destination)
+    if ends[0] == ends[1]:
+        return []
+    found = engine._excluding(exclusions)[1].search(ends, avoided, query, segments_too or 0)
+    if found is None:
+        graphs, limits = engine._without_links(avoided, limits)
+        search = Best2copE(ReducedSrGraphs(graphs, exclusions), ends[0], limits, 1, reuse=None)
+        found = Solution(search).front(destination, minimize=minimize)
+        found = [path for path in found if not segments_too or len(path.segments) <= segments_too]
+    return found[: None if front else 1]
 
 
 def solve_excluding(
@@ -321,10 +371,7 @@ def solve_excluding(
     does not leave its router, is an InputError.
     """
     limits = _limits(max_segments, max_delay_us, None, count_sids, grain_us=1, effort=1)
-    if (graphs := engine._reduced.get(exclusions)) is None:
-        if len(engine._reduced) >= KEPT_EXCLUSIONS:
-            engine._reduced.clear()
-        graphs = engine._reduced[exclusions] = ReducedSrGraphs(engine._graphs, exclusions)
+    graphs = engine._excluding(exclusions)[0]
     return Solution(Best2copE(graphs, engine.topology.index(source), limits, effort=1, reuse=None))
 
 
@@ -359,22 +406,26 @@ def adopt_areas(engine: PathEngine, prepared: Sequence[Area], *, threads: int) -
     engine._graphs.pool = ThreadPool(threads)
 
 
-def load_kernels(
-    on_compile: Callable[[], None] = lambda: None, *, for_controller: bool = False
-) -> None:
-    """Load the usual kernels ahead of their first use, by solving a small network.
+def is_small(topology: Topology) -> bool:
+    """Whether interpreted kernels answer sooner than Numba can be loaded."""
+    return len(topology.routers) <= SMALL_ROUTERS and len(topology.links) <= SMALL_LINKS
 
-    The first time ever they are compiled, and `on_compile` is called before that. A controller also
-    needs those of `weigh_node_segments`, and the wide lanes for the extreme delays and costs with
-    which it marks links to avoid.
+
+def load_kernels(*, for_controller: bool = False) -> None:
+    """Load or compile the usual kernels ahead of their first use, by solving a small network.
+
+    A controller also needs those of `weigh_node_segments`, `expand` and `paths_between`, and the
+    wide lanes for the extreme delays and costs with which it marks links to avoid.
     """
+    mode.is_compiled = True
     links = [Link(ends, (1, 1), (1, 1), area) for area, ends in enumerate([("A", "B"), ("B", "C")])]
-    with on_first_compilation(on_compile):
-        engine = PathEngine(Topology.from_links(links), threads=1)
-        engine.solve("A").best("C")
-        if for_controller:
-            dear = Topology.from_links([links[0]._replace(costs=(MAX_COST, MAX_COST))])
-            weigh_node_segments(PathEngine(dear, threads=1), ["A"], ["B"])
+    engine = PathEngine(Topology.from_links(links), threads=1)
+    engine.solve("A").best("C")
+    if for_controller:
+        engine.expand(Segment("A", "C", 2, 2))
+        paths_between(engine, "A", "C")
+        dear = Topology.from_links([links[0]._replace(costs=(MAX_COST, MAX_COST))])
+        weigh_node_segments(PathEngine(dear, threads=1), ["A"], ["B"])
 
 
 def _limits(

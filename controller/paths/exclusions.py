@@ -38,7 +38,7 @@ class Exclusions(NamedTuple):
 NO_EXCLUSIONS = Exclusions()
 
 
-class _NumberedExclusions:
+class NumberedExclusions:
     """The same in network-wide numbers, as flags for each router and each link."""
 
     def __init__(self, topology: Topology, exclusions: Exclusions) -> None:
@@ -65,10 +65,9 @@ class _NumberedExclusions:
                 raise InputError(f"link {link} does not leave {quoted(name)}")
             self._adjacencies[link, int(start > min(numbers))] = True
 
-    def has_adjacency(self, area: Area, link_numbers: Ints) -> Flags:
-        """For each link of the area, whose own numbers are in the order of the network's."""
-        is_from_higher = area.links["start"] > area.links["end"]
-        return ~self._adjacencies[link_numbers, is_from_higher.astype(np.int64)]
+    def has_adjacency(self, link_numbers: Ints, leaves_higher: Flags) -> Flags:
+        """For each link, in the direction that leaves its router of the higher number, or not."""
+        return ~self._adjacencies[link_numbers, leaves_higher.astype(np.int64)]
 
 
 class ReducedSrGraphs(SrGraphs):
@@ -77,13 +76,15 @@ class ReducedSrGraphs(SrGraphs):
     def __init__(self, whole: SrGraphs, exclusions: Exclusions) -> None:
         super().__init__(whole.topology, whole.partition, whole.pool)
         self._whole = whole
-        self._excluded = _NumberedExclusions(whole.topology, exclusions)
+        self.excluded = NumberedExclusions(whole.topology, exclusions)
 
     def of_group(self, group: int) -> SrGraph:
         if group not in self._by_group:
             graph = self._whole.of_group(group)
-            excluded, numbers = self._excluded, self.partition.link_numbers
-            allowed = np.concatenate([excluded.has_adjacency(a, numbers[a]) for a in graph.areas])
+            excluded, numbers = self.excluded, self.link_numbers(graph)
+            # An area's own numbers for its routers are in the order of the network's.
+            leaves_higher = [area.links["start"] > area.links["end"] for area in graph.areas]
+            allowed = excluded.has_adjacency(numbers, np.concatenate(leaves_higher))
             if excluded.is_restricted[graph.routers].any() or not allowed.all():
                 graph = _ReducedSrGraph(graph, self.partition, excluded, allowed)
             self._by_group.setdefault(group, graph)
@@ -95,7 +96,7 @@ class _ReducedSrGraph(SrGraph):
         self,
         whole: SrGraph,
         partition: AreaPartition,
-        excluded: _NumberedExclusions,
+        excluded: NumberedExclusions,
         has_adjacency: Flags,
     ) -> None:
         super().__init__(whole.areas, partition.backbone, whole.homes)

@@ -4,8 +4,8 @@ This is the paper's "output of BEST2COP": any tighter constraints and any object
 from the labels, and a segment list is read by following a label's parents.
 """
 
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pace6.errors import InputError
 
 from .best2cop_e import Best2copE
 from .constraints import Constraints
+from .igp.areas import AVOIDED_DELAY_US
 from .inter_area import UpstreamLabels
 from .runtime.arrays import HOP, INHERITED, NONE, UNREACHABLE, Ints, Records
 from .runtime.jit import inlined, kernel
@@ -20,6 +21,7 @@ from .segments import Path, PathTable
 
 Objective = Literal["cost", "delay", "segments"]
 
+_NO_BOUND = UNREACHABLE - 1
 _BY_COST, _BY_DELAY, _BY_SIZE = range(3)
 _OBJECTIVES = {"cost": _BY_COST, "delay": _BY_DELAY, "segments": _BY_SIZE}
 
@@ -41,8 +43,9 @@ class Solution:
     An area is searched when it is first asked about, and only then. So any method that names a
     destination there may raise InputError if the area is too large for this machine.
 
-    Bounds are inclusive, and add to those of the search. The objective's ties go to the lower cost,
-    then the lower delay, then the fewer segments.
+    Bounds are inclusive. One that is looser than the search's own is an InputError, since the lists
+    between the two were never found. The objective's ties go to the lower cost, then the lower
+    delay, then the fewer segments.
 
     Examples
     --------
@@ -58,13 +61,16 @@ class Solution:
     (4, 10)
     """
 
-    def __init__(self, search: Best2copE, constraints: Constraints | None = None) -> None:
+    def __init__(
+        self, search: Best2copE, constraints: Constraints | None = None, names: Sequence[Any] = ()
+    ) -> None:
         self._search = search
         self._constraints = constraints
+        self._names = names or search.graphs.topology.routers
 
     def best(
         self,
-        destination: str,
+        destination: Hashable,
         *,
         max_delay_us: int | None = None,
         max_cost: int | None = None,
@@ -75,8 +81,8 @@ class Solution:
 
         Parameters
         ----------
-        destination : str
-            A router's name.
+        destination : hashable
+            A router's name, or its node in the graph.
         max_delay_us, max_cost, max_segments : int, optional
             Upper bounds on the delay in microseconds, the IGP cost and the number of segments.
             If the search counted SIDs, so does `max_segments`.
@@ -102,7 +108,7 @@ class Solution:
 
     def front(
         self,
-        destination: str,
+        destination: Hashable,
         *,
         max_delay_us: int | None = None,
         max_cost: int | None = None,
@@ -115,8 +121,8 @@ class Solution:
 
         Parameters
         ----------
-        destination : str
-            A router's name.
+        destination : hashable
+            A router's name, or its node in the graph.
         max_delay_us, max_cost, max_segments : int, optional
             Upper bounds on the delay in microseconds, the IGP cost and the number of segments.
             If the search counted SIDs, so does `max_segments`.
@@ -177,13 +183,13 @@ class Solution:
         """
         return self._paths(front_query(max_delay_us, max_cost, max_segments, minimize, front), None)
 
-    def grain_us(self, destination: str | None = None) -> int:
+    def grain_us(self, destination: Hashable | None = None) -> int:
         """1 if the Pareto front is exact, or else the step of delay that thinned it.
 
         Parameters
         ----------
-        destination : str, optional
-            A router's name. By default the answer is the worst over all routers.
+        destination : hashable, optional
+            A router's name, or its node in the graph. By default, the worst over all routers.
 
         Raises
         ------
@@ -201,7 +207,7 @@ class Solution:
         """
         return max(stage.result.grain for stage in self._search.stages(self._index(destination)))
 
-    def error_us(self, destination: str | None = None) -> int:
+    def error_us(self, destination: Hashable | None = None) -> int:
         """The most delay that the grain can have lost, which is 0 for an exact front.
 
         For any segment list, the front has one that is no longer, no dearer, and slower by at
@@ -209,8 +215,8 @@ class Solution:
 
         Parameters
         ----------
-        destination : str, optional
-            A router's name. By default the answer is the worst over all routers.
+        destination : hashable, optional
+            A router's name, or its node in the graph. By default, the worst over all routers.
 
         Raises
         ------
@@ -228,16 +234,27 @@ class Solution:
         """
         return self._search.limits.depth * (self.grain_us(destination) - 1)
 
-    def _index(self, destination: str | None) -> int | None:
+    def _index(self, destination: Hashable | None) -> int | None:
         return None if destination is None else self._search.graphs.topology.index(destination)
 
-    def _paths(self, query: FrontQuery, destination: str | None) -> Iterator[Path]:
-        for table in path_tables(self, query, destination):
-            yield from table.paths(self._search.graphs.topology.routers)
+    def _paths(self, query: FrontQuery, destination: Hashable | None) -> Iterator[Path]:
+        limits = self._search.limits
+        # A search that avoids links has a bound on delay that its caller did not set.
+        delay = _NO_BOUND if limits.delay == AVOIDED_DELAY_US - 1 else limits.delay
+        size = limits.depth // 2 + 1 if limits.count_sids else limits.depth
+        names = "max_segments", "max_delay_us", "max_cost"
+        for name, asked, searched in zip(names, query, (size, delay, limits.cost), strict=False):
+            if searched < asked < _NO_BOUND:
+                raise InputError(
+                    f"{name}={asked} is looser than the search's own bound of {searched}: "
+                    "give it to solve() too"
+                )
+        tables = path_tables(self, query, destination)
+        return (path for table in tables for path in table.paths(self._names))
 
 
 def path_tables(
-    solution: Solution, query: FrontQuery, destination: str | None
+    solution: Solution, query: FrontQuery, destination: Hashable | None
 ) -> Iterator[PathTable]:
     """The segment lists to one router, or to all but the source, with a table for each stage."""
     search, target = solution._search, solution._index(destination)
@@ -280,10 +297,10 @@ def front_query(
 def upper_bound(name: str, value: float | None) -> int:
     """As a whole number that no unreachable router is within."""
     if value is None:
-        return UNREACHABLE - 1
+        return _NO_BOUND
     if not isinstance(value, int | float | np.integer | np.floating) or not value >= 0:
         raise InputError(f"{name} must be a number from 0 up, not {value!r}")
-    return UNREACHABLE - 1 if value >= UNREACHABLE else int(value)
+    return _NO_BOUND if value >= UNREACHABLE else int(value)
 
 
 @inlined
@@ -292,12 +309,17 @@ def _size(labels: Records, label: int, query: FrontQuery) -> int:
 
 
 @inlined
-def _rank(labels: Records, label: int, query: FrontQuery) -> tuple[int, int, int]:
+def rank_weights(delay: int, cost: int, size: int, query: FrontQuery) -> tuple[int, int, int]:
     """The objective first. The others break its ties."""
-    delay, cost, size = labels[label].delay, labels[label].cost, _size(labels, label, query)
     if query.objective == _BY_COST:
         return cost, delay, size
     return (delay, cost, size) if query.objective == _BY_DELAY else (size, cost, delay)
+
+
+@inlined
+def _rank(labels: Records, label: int, query: FrontQuery) -> tuple[int, int, int]:
+    size = _size(labels, label, query) + 0
+    return rank_weights(labels[label].delay, labels[label].cost, size, query)
 
 
 @inlined

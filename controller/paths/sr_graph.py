@@ -16,9 +16,10 @@ from pace6.errors import InputError
 from ...topologies import Topology
 from . import pareto
 from .igp.areas import Area, AreaPartition
+from .igp.next_hops import AreaViews
 from .igp.spf import NO_PARENT, Parents
 from .inter_area import InterAreaSegments, InterAreaTargets
-from .runtime.arrays import HALF, LOW_HALF, NONE, Flags, Ints, Records, record
+from .runtime.arrays import HALF, HOP, LOW_HALF, NONE, Flags, Ints, Records, record
 from .runtime.jit import inlined, wrapper
 from .runtime.memory import ADVICE, require_memory
 from .runtime.threads import ThreadPool
@@ -109,7 +110,7 @@ class SrGraph:
         counts = np.array([len(area.routers) for area in self.areas])
         first_vertices = np.cumsum(counts) - counts
         offsets = first_vertices.repeat([len(area.links) for area in self.areas])
-        links: Records = np.concatenate([area.links for area in self.areas])
+        links: Records = np.concatenate([area.links for area in self.areas]).view(HOP)
         starts, ends = links["start"] + offsets, links["end"] + offsets
         numbers = self.routers.searchsorted(self.vertex_routers)
         ends_at_target = self._is_tree_target()[ends]
@@ -167,6 +168,7 @@ class SrGraphs:
         self.topology = topology
         self.pool = pool
         self.partition = partition
+        self.views = AreaViews(partition)
         self._by_areas: dict[tuple[tuple[Area, ...], ...], SrGraph] = {}
         self._by_group: dict[int, SrGraph] = {}
         self._entering: dict[tuple[SrGraph, tuple[Area, ...]], InterAreaSegments] = {}

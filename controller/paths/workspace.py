@@ -9,10 +9,16 @@ import numpy as np
 from . import pareto
 from .pareto import FIRST_ROOM, POINT, SPAN, SPARE, ParetoFronts
 from .runtime.arrays import HALF, INHERITED, LABEL, LOW_HALF, NONE, Ints, Records, record
-from .runtime.jit import inlined
+from .runtime.jit import inlined, mode
 from .runtime.memory import require_memory
 from .runtime.threads import FIRST_OWN_COUNTER, SearchThread, barrier, give_up, share
-from .runtime.tuning import KEPT_TABLE_BYTES, WALKS
+from .runtime.tuning import (
+    FIRST_LABELS,
+    FIRST_LABELS_PER_ROUTER,
+    INTERPRETED_LABELS,
+    KEPT_TABLE_BYTES,
+    WALKS,
+)
 
 # A walk down the shortest-path tree at `row`, which extends the label `parent` and has come to the
 # vertex `end` of the area that starts at `first_vertex`.
@@ -139,6 +145,13 @@ def merge_candidates(
     return first
 
 
+def first_room(routers: int) -> int:
+    """The labels that most searches fit in. An interpreted one that needs more is compiled."""
+    if not mode.is_compiled:
+        return INTERPRETED_LABELS
+    return FIRST_LABELS + FIRST_LABELS_PER_ROUTER * routers
+
+
 def allocate(
     routers: int, entries: int, upstream_routers: int, limits: SearchLimits, room: int, threads: int
 ) -> list[Workspace]:
@@ -147,13 +160,13 @@ def allocate(
     fronts = routers + entries
     first_spare, spare = fronts * FIRST_ROOM, _POINTS_PER_LABEL * room // threads
     level = WALKS * routers + 1
-    pfront = _reused("pfront", LABEL, room)
+    pfront = reused_table("pfront", LABEL, room)
     first_of_depth, last_label = np.empty(limits.depth + 2, np.int64), np.empty(routers, np.int64)
-    dist = np.empty(fronts, SPAN), _reused("dist", POINT, first_spare + threads * spare)
+    dist = np.empty(fronts, SPAN), reused_table("dist", POINT, first_spare + threads * spare)
     all_spans = np.empty((threads, routers), SPAN)
-    all_points = _reused("pf_cand", POINT, threads, first_spare + spare)
-    walks = _reused("walks", WALK, threads, 2, level)
-    moves = _reused("moves", np.dtype(np.int64), threads, level)
+    all_points = reused_table("pf_cand", POINT, threads, first_spare + spare)
+    walks = reused_table("walks", WALK, threads, 2, level)
+    moves = reused_table("moves", np.dtype(np.int64), threads, level)
     numbers = np.empty(upstream_routers, np.int64)
 
     def spare_points(part: int, largest: int) -> Records:
@@ -177,7 +190,7 @@ def allocate(
     ]
 
 
-def _reused(name: str, row_type: np.dtype[Any], *shape: int) -> Records:
+def reused_table(name: str, row_type: np.dtype[Any], *shape: int) -> Records:
     """Rows that are never written take no memory, and those written before take no page fault."""
     table, rows = getattr(_this_thread, name, None), prod(shape)
     if table is None or len(table) < rows:

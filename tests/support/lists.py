@@ -1,7 +1,8 @@
 """Links written briefly, and the engine's lists held against the reference."""
 
-from itertools import pairwise
+from itertools import pairwise, permutations
 
+from pace6.controller.paths.engine import Exclusions
 from pace6.topologies import Link
 
 
@@ -37,3 +38,20 @@ def others(topology, source):
 
 def points(paths):
     return {(len(path.segments), path.delay_us, path.cost) for path in paths}
+
+
+def random_exclusions(topology, rng):
+    """Each kind is absent, rare or common. Node segments have few targets or many."""
+
+    def some(things, shares):
+        share = rng.choice(shares)
+        return frozenset(thing for thing in things if rng.random() < share)
+
+    targets = some(topology.routers, [0.2, 0.5, 1])
+    pairs = [pair for pair in permutations(topology.routers, 2) if pair[1] in targets]
+    hops = [(number, end) for number, own in enumerate(topology.links) for end in own.ends]
+    return Exclusions(
+        some(pairs, [0, 0.1, 0.5, 0.9]),
+        some(topology.routers, [0, 0, 0.2, 0.6]),
+        some(hops, [0, 0.2, 0.6, 1]),
+    )

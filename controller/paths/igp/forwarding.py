@@ -1,7 +1,7 @@
 """What OSPF does with a packet, hop by hop, within and between areas (RFC 2328, section 16).
 
-The engine states these rules here and nowhere else. A destination's *home* is the area that its
-locator lives in.
+This module gives the weights of its routes, and `next_hops` their links. A destination's *home* is
+the area that its locator lives in.
 
 1. A router in the home area uses its intra-area route, even if another route is cheaper.
 2. Any other packet goes from its area to the backbone, and from the backbone to the home area. It
@@ -144,22 +144,6 @@ class RoutesToRouter(RoutesToRouters):
         area, router = self._forwarding_area(source)
         delay, cost = self._table(area)[[DELAY, COST], 0, router].tolist()
         return (delay, cost) if delay < UNREACHABLE else None
-
-    def next_hops(self, source: int) -> list[int]:
-        """The links that the router forwards on, as positions in the topology's links."""
-        area, router = self._forwarding_area(source)
-        routes = self._table(area)
-        metrics, costs = routes[METRIC, 0], routes[COST]
-        if metrics[router] == UNREACHABLE:
-            return []
-        if area is not self._home:
-            exits, to_exits = area.routes_to_exits(self._exits(area)[0])
-            # The exits that the router aims at are those that account for its metric.
-            costs = to_exits[COST, to_exits[COST, :, router] + metrics[exits] == metrics[router]]
-        own = np.flatnonzero(area.links["start"] == router)
-        links = area.links[own]
-        is_next = (costs[:, links["end"]] + links["cost"] == costs[:, [router]]).any(0)
-        return sorted(self._partition.link_numbers[area][own[is_next]].tolist())
 
     def _forwarding_area(self, source: int) -> tuple[Area, int]:
         """The area that a router sends these packets through, and the router's number in it."""

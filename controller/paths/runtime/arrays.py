@@ -5,6 +5,7 @@ negative one. And `+ 0` makes a plain 64-bit number of a 32-bit field or a const
 variable keeps one type.
 """
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,24 @@ HALF = 32
 LOW_HALF = (1 << HALF) - 1
 
 
+class Row(np.void):
+    """For interpreted kernels. Its fields are read ten times as fast as those of `np.record`."""
+
+
+def _field(name: str) -> property:
+    def write(row: Any, value: int) -> None:
+        row[name] = value
+
+    return property(itemgetter(name), write)
+
+
 def record(wide: str, narrow: str = "") -> np.dtype[np.void]:
     """A row type with these 64-bit and 32-bit fields."""
     fields: list[tuple[str, type]] = [(name, np.int64) for name in wide.split()]
     fields += [(name, np.int32) for name in narrow.split()]
-    # As `np.record`, so that kernels also run uncompiled, under NUMBA_DISABLE_JIT=1.
-    return np.dtype((np.record, np.dtype(fields, align=True)))
+    for name, _ in fields:
+        setattr(Row, name, _field(name))
+    return np.dtype((Row, np.dtype(fields, align=True)))
 
 
 # One direction of a link, or a segment. Its `link` is NONE if it is a node segment.

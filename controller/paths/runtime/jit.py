@@ -1,41 +1,90 @@
-"""How kernels are compiled and cached, and the processor instructions that Numba lacks."""
+"""Kernels: plain Python for a small network, and machine code from Numba for any other.
+
+Loading Numba takes a second and compiling half a minute, in which Python answers many questions
+about a small network. So a process interprets the kernels until it meets a large network, or has
+spent as long on them as the change would take. Both ways run the same source.
+"""
 
 import hashlib
 import os
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from collections.abc import Callable
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
+from time import monotonic, thread_time
 from typing import Any, TypeVar, cast
 
-from llvmlite import ir
-from numba import njit, types
-from numba.core import cgutils, config, event
-from numba.extending import lower_builtin, type_callable
-
 from .arrays import Ints
+from .tuning import COMPILING_SECONDS, INTERPRETED_SHARE, LOADING_SECONDS
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_settings: Any = config
-# No kernel divides by zero or is called from C.
-_ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Numba has yet to be told of these, each with its options.
+_new_subroutines: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_lock = threading.Lock()
+
+
+class _Mode:
+    def __init__(self) -> None:
+        self.is_compiled = False
+        self.announce: Callable[[], None] = lambda: None
+        self._spent, self._last_call = 0.0, monotonic()
+
+    def count(self, seconds: float) -> None:
+        """Only steady work counts, so a controller with little to do never stops to load Numba."""
+        now = monotonic()
+        forgotten = (now - self._last_call) * INTERPRETED_SHARE
+        self._spent, self._last_call = max(self._spent + seconds - forgotten, 0), now
+        if self._spent > LOADING_SECONDS and (self._spent > COMPILING_SECONDS or _has_cache()):
+            self.is_compiled = True
+
+
+mode = _Mode()
+"""Of the whole process. Set `is_compiled` to stop interpreting, and `announce` to be called when a
+kernel has to be compiled, and cannot only be loaded."""
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        update_wrapper(self, function)
+        self._function, self._options = function, options
+
+    def __call__(self, *arguments: Any) -> Any:
+        if mode.is_compiled:
+            return self.compiled(*arguments)
+        started = thread_time()
+        result = self._function(*arguments)
+        mode.count(thread_time() - started)
+        return result
+
+    @cached_property
+    def compiled(self) -> Any:
+        with _lock:
+            from . import compiler
+
+            while _new_subroutines:
+                compiler.register_subroutine(*_new_subroutines.pop())
+            return compiler.compile_kernel(self._function, self._options)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile for calls from Python, which run without the GIL."""
-    return _cached(function, nogil=True)
+    """For calls from Python, which run without the GIL once it is compiled."""
+    return cast(_Function, _Kernel(function, nogil=True))
 
 
 def workspace_kernel(function: _Function) -> _Function:
     """A kernel that allocates nothing. It then counts no references, which takes atomic steps."""
-    return _cached(function, nogil=True, _nrt=False)
+    return cast(_Function, _Kernel(function, nogil=True, _nrt=False))
 
 
 def subroutine(function: _Function, **options: Any) -> _Function:
     """A part of a kernel. It allocates nothing."""
-    options |= {"_nrt": False, "no_cpython_wrapper": True}
-    return cast(_Function, njit(**_ALWAYS, **options)(function))
+    _new_subroutines.append((function, {"_nrt": False, **options}))
+    return function
+
+
+def allocating_subroutine(function: _Function) -> _Function:
+    return subroutine(function, _nrt=True)
 
 
 def inlined(function: _Function) -> _Function:
@@ -50,39 +99,8 @@ def wrapper(function: _Function) -> _Function:
     return subroutine(function, inline="always")
 
 
-@contextmanager
-def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` if this block has to compile, and cannot only load."""
-    announce_once = cache(announce)
-
-    class CompileListener(event.Listener):
-        def on_start(self, event: object) -> None:
-            announce_once()
-
-        def on_end(self, event: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", CompileListener()):
-        yield
-
-
-def _cached(function: _Function, **options: Any) -> _Function:
-    if _settings.DISABLE_JIT:
-        return function
-    compiled: Any = njit(**_ALWAYS, **options)(function)
-    users_choice = _settings.CACHE_DIR
-    _settings.CACHE_DIR = _cache_directory(users_choice)
-    try:
-        # With nowhere to write, each process compiles anew.
-        with suppress(RuntimeError):
-            compiled.enable_caching()
-    finally:
-        _settings.CACHE_DIR = users_choice
-    return cast(_Function, compiled)
-
-
 @cache
-def _cache_directory(users_choice: str) -> str:
+def cache_directory(users_choice: str) -> str:
     """Named after all the engine's sources: Numba misses a change to a file that a kernel calls."""
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
@@ -91,7 +109,11 @@ def _cache_directory(users_choice: str) -> str:
     return str(Path(users_choice or user_cache, "pace6", "kernels", digest.hexdigest()[:16]))
 
 
-# The three instructions below have Python bodies, which run only under NUMBA_DISABLE_JIT=1.
+def _has_cache() -> bool:
+    return os.access(cache_directory(os.environ.get("NUMBA_CACHE_DIR", "")), os.R_OK)
+
+
+# In machine code, `compiler` puts a processor instruction in the place of each of these three.
 _adding = threading.Lock()
 
 
@@ -110,27 +132,3 @@ def atomic_add(numbers: Ints, index: int, amount: int) -> int:
 def let_others_run() -> int:
     os.sched_yield()
     return 0
-
-
-type_callable(pick)(lambda _: lambda condition, if_true, if_false: types.int64)
-type_callable(atomic_add)(lambda _: lambda numbers, index, amount: types.int64)
-type_callable(let_others_run)(lambda _: lambda: types.int32)
-
-
-@lower_builtin(pick, types.boolean, types.int64, types.int64)
-def _compile_pick(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    choice = builder.select(*arguments)
-    choice.set_metadata("unpredictable", builder.module.add_metadata([]))
-    return choice
-
-
-@lower_builtin(atomic_add, types.Array, types.int64, types.int64)
-def _compile_atomic_add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    numbers = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.atomic_rmw("add", builder.gep(numbers, [arguments[1]]), arguments[2], "seq_cst")
-
-
-@lower_builtin(let_others_run)
-def _compile_let_others_run(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    function = ir.FunctionType(ir.IntType(32), [])
-    return builder.call(cgutils.get_or_insert_function(builder.module, function, "sched_yield"), [])

@@ -1,5 +1,12 @@
 """Numbers that were chosen for speed or memory. None of them changes an exact Pareto front."""
 
+# Kernels are interpreted on a network of up to this size, in a search of up to this many labels,
+SMALL_ROUTERS, SMALL_LINKS, INTERPRETED_LABELS = 50, 1500, 4000
+# and until they have taken about as long as loading or compiling them would,
+LOADING_SECONDS, COMPILING_SECONDS = 1.5, 15
+# beyond this share of the time that has passed.
+INTERPRETED_SHARE = 0.1
+
 # Shortest-path trees that are computed together, one in each lane of the processor's vectors.
 LANES = 64
 # Pairs of routers in one job of building trees: enough for a thread to be worth waking, and few
@@ -24,5 +31,9 @@ KEPT_INTER_AREA_TABLES = 32
 KEPT_EXCLUSIONS = 16
 # And those of this many sets of avoided links, each with its own trees.
 KEPT_AVOIDANCES = 4
+# The routers' next hops, for searches with one destination.
+KEPT_NEXT_HOP_BYTES = 256 << 20
+# The pairs of routers whose lower bounds are kept: enough for one on each thread.
+KEPT_JOURNEYS = 64
 # Targets in one table of routes, when many node segments are weighed at once.
 TARGETS_PER_TABLE = 256

@@ -6,10 +6,10 @@ from pace6.controller.paths.runtime import jit
 
 SCRIPT = """
 import numpy as np
-from pace6.controller.paths.runtime.jit import on_first_compilation
+from pace6.controller.paths.runtime.jit import mode
 from pace6.controller.paths.igp.spf import connected_pieces
-with on_first_compilation(lambda: print("compiling")):
-    print(connected_pieces(3, np.array([2]), np.array([1])).tolist())
+mode.is_compiled, mode.announce = True, lambda: print("compiling")
+print(connected_pieces(3, np.array([2]), np.array([1])).tolist())
 """
 
 
@@ -27,16 +27,16 @@ from pace6.controller.paths.engine import load_kernels
 from pace6.controller.paths.igp.spf import grow_trees, weigh_paths
 for for_controller in (False, True):
     load_kernels(for_controller=for_controller)
-    print(len(weigh_paths.signatures), len(grow_trees.signatures))
+    print(len(weigh_paths.compiled.signatures), len(grow_trees.compiled.signatures))
 """
     assert subprocess.check_output([sys.executable, "-Pc", script], text=True) == "0 1\n1 2\n"
 
 
 def test_a_change_in_any_folder_of_the_engine_renames_the_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "__file__", str(tmp_path / "runtime" / "jit.py"))
-    names = {jit._cache_directory.__wrapped__("")}
+    names = {jit.cache_directory.__wrapped__("")}
     for file in (tmp_path / name for name in ("pareto.py", "igp/spf.py", "runtime/arrays.py")):
         file.parent.mkdir(exist_ok=True)
         file.write_text("changed")
-        names.add(jit._cache_directory.__wrapped__(""))
+        names.add(jit.cache_directory.__wrapped__(""))
     assert len(names) == 4

@@ -4,30 +4,13 @@ from itertools import permutations
 from unittest.mock import Mock
 
 import pytest
-from lists import link, others, replayed_front
+from lists import link, others, random_exclusions, replayed_front
 from reference import Ospf, random_topology
 
 from pace6.controller.paths import PathEngine, Segment, best2cop
 from pace6.controller.paths.engine import Exclusions, solve_excluding
 from pace6.controller.paths.igp import areas, spf
 from pace6.topologies import InputError, Topology, random_network, three_layer_network
-
-
-def random_exclusions(topology, rng):
-    """Each kind is absent, rare or common. Node segments have few targets or many."""
-
-    def some(things, shares):
-        share = rng.choice(shares)
-        return frozenset(thing for thing in things if rng.random() < share)
-
-    targets = some(topology.routers, [0.2, 0.5, 1])
-    pairs = [pair for pair in permutations(topology.routers, 2) if pair[1] in targets]
-    hops = [(number, end) for number, own in enumerate(topology.links) for end in own.ends]
-    return Exclusions(
-        some(pairs, [0, 0.1, 0.5, 0.9]),
-        some(topology.routers, [0, 0, 0.2, 0.6]),
-        some(hops, [0, 0.2, 0.6, 1]),
-    )
 
 
 def solve(engine, exclusions, source, limit=10, count_sids=False):
@@ -168,7 +151,8 @@ def test_exclusions_are_prepared_once_and_need_no_kernel_of_their_own(monkeypatc
         solve(engine, exclusions, source)
     assert searches.call_count == 1
     engine.solve("0")
-    assert len(best2cop.best2cop.signatures) == len(spf.rank_parallel_links.signatures) == 1
+    kernels = best2cop.best2cop, spf.rank_parallel_links
+    assert [len(kernel.compiled.signatures) for kernel in kernels] == [1, 1]
 
 
 @pytest.mark.parametrize(
