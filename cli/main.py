@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and how each kind of failure ends the process."""
 
 import os
+import select
 import sys
 from importlib import import_module
 from typing import Annotated, NoReturn
@@ -9,24 +10,7 @@ import typer
 
 from pace6.errors import ControllerError, InputError, LabError
 
-from .commands import (
-    agent,
-    all_paths,
-    certs,
-    controller,
-    demo,
-    doctor,
-    encode,
-    events,
-    lab,
-    paths,
-    policy,
-    report,
-    routers,
-    run,
-    topology,
-    verify,
-)
+from .command_table import TopLevelGroup
 from .output import Status
 from .signals import stop_on_signals
 
@@ -35,24 +19,16 @@ app = typer.Typer(
     epilog="Exit status: 0 every bound met; 1 no feasible path, or a bound not met; "
     "2 bad input; 3 the machine or the network failed.",
     no_args_is_help=True,
-    add_completion=False,
+    cls=TopLevelGroup,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo.demo, run.run, paths.paths, all_paths.all_paths, encode.encode, doctor.doctor):
-    app.command()(command)
-for command in (report.report, controller.controller, agent.agent, certs.certs):
-    app.command()(command)
-for command in (verify.verify, routers.routers, events.events):
-    app.command()(command)
-for name, group in (("topology", topology), ("lab", lab), ("policy", policy)):
-    app.add_typer(group.app, name=name)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print("pace6", import_module("importlib.metadata").version("pace6"))
+        print("pace6", import_module("pace6").__version__)
         raise typer.Exit
 
 
@@ -72,13 +48,41 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
     try:
-        app(prog_name="pace6")
+        _run()
     except InputError as error:
         _fail(error, Status.BAD_INPUT)
     except (LabError, ControllerError, OSError) as error:
         _fail(error, Status.MACHINE_FAILED)
     except MemoryError:
         _fail("out of memory", Status.MACHINE_FAILED)
+
+
+def _run() -> None:
+    try:
+        try:
+            app(prog_name="pace6")
+        finally:
+            # Left to the interpreter's exit, a failure to write would be a traceback.
+            sys.stdout.flush()
+    except BrokenPipeError as error:
+        _end_on_closed_pipe(error)
+    except SystemExit as ending:
+        # Typer turns a closed pipe into status 1, which would mean that a bound is not met.
+        if isinstance(ending.__context__, BrokenPipeError):
+            _end_on_closed_pipe(ending.__context__)
+        raise
+
+
+def _end_on_closed_pipe(error: BrokenPipeError) -> NoReturn:
+    """Quietly, as SIGPIPE would, if the reader of our output has gone."""
+    streams = select.poll()
+    for descriptor in (1, 2):
+        streams.register(descriptor, select.POLLERR | select.POLLHUP)
+    if not (closed := streams.poll(0)):
+        raise error
+    for descriptor, _ in closed:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    sys.exit(Status.CLOSED_PIPE)
 
 
 def _fail(cause: object, status: Status) -> NoReturn:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -10,17 +9,20 @@ from typing import Any, Self
 import grpc
 
 from pace6.errors import ControllerError, InputError
-from pace6.policy import Policy, checked
+from pace6.policy import Avoid, Policy, checked
 
 from ..proto.transport import Credentials, cause_of, open_channel, parse_address
 from ..proto.v1 import policy_pb2 as pb
 from ..proto.v1.policy_pb2_grpc import PolicyServiceStub
 
-__all__ = ["Client", "ControllerError", "Policy"]
+__all__ = ["Avoid", "Client", "ControllerError", "Policy"]
 
 DEFAULT_SOCKET = Path("/run/pace6/controller.sock")
 
 _TIMEOUT_SECONDS = 120
+
+Names = str | Iterable[str]
+"""A name, or a list of them."""
 _BAD_INPUT = (
     grpc.StatusCode.INVALID_ARGUMENT,
     grpc.StatusCode.NOT_FOUND,
@@ -89,10 +91,10 @@ class Client:
         prune
             Remove every other policy.
         allow_unknown_routers
-            Accept routers whose agents have never attached.
+            Accept routers whose agents have never attached, and links and tags that none reports.
         """
         request = pb.ApplyPoliciesRequest(
-            policies=[pb.Policy(**asdict(checked(policy))) for policy in policies],
+            policies=[policy_message(checked(policy)) for policy in policies],
             only_new=only_new,
             prune=prune,
             allow_unknown_routers=allow_unknown_routers,
@@ -100,17 +102,29 @@ class Client:
         with self._errors():
             return self._service.ApplyPolicies(request, timeout=_TIMEOUT_SECONDS)
 
-    def remove(self, *names: str) -> pb.Changes:
+    def remove(self, *names: Names) -> pb.Changes:
         """Remove the policies of these `names`: all of them, or none."""
         return self._change(self._service.RemovePolicies, names)
 
-    def pin(self, *names: str) -> pb.Changes:
+    def pin(self, *names: Names) -> pb.Changes:
         """Keep the policies of these `names` on their present segment lists, until `unpin`."""
         return self._change(self._service.PinPolicies, names)
 
-    def unpin(self, *names: str) -> pb.Changes:
+    def unpin(self, *names: Names) -> pb.Changes:
         """Give the policies of these `names` their best segment lists, now and from now on."""
         return self._change(self._service.UnpinPolicies, names)
+
+    def drain(self, *routers: Names) -> pb.DrainResult:
+        """Keep all policies off these `routers`, until `undrain`.
+
+        Pinned policies stay, and so do those that start or end there. One with no other segment
+        list gets its fallback. The answer names them.
+        """
+        return self._change(self._service.DrainRouters, routers)
+
+    def undrain(self, *routers: Names) -> pb.DrainResult:
+        """Let policies cross these `routers` again."""
+        return self._change(self._service.UndrainRouters, routers)
 
     def wait(self, timeout: float = _TIMEOUT_SECONDS) -> None:
         """Return once the routes reflect every report and change so far, hold times aside.
@@ -120,10 +134,10 @@ class Client:
         with self._errors():
             self._service.WaitForPolicies(pb.WaitForPoliciesRequest(), timeout=timeout)
 
-    def policies(self, *names: str) -> list[pb.PolicyStatus]:
+    def policies(self, *names: Names) -> list[pb.PolicyStatus]:
         """The state, segment list and latest check of these `names`, or with none of all."""
         with self._errors():
-            question = pb.Selection(names=names)
+            question = _selection(names)
             return list(self._service.ListPolicies(question, timeout=_TIMEOUT_SECONDS))
 
     def explain(self, name: str) -> pb.Explanation:
@@ -132,10 +146,10 @@ class Client:
             question = pb.ExplainPolicyRequest(name=name)
             return self._service.ExplainPolicy(question, timeout=_TIMEOUT_SECONDS)
 
-    def verify(self, *names: str) -> list[pb.Check]:
+    def verify(self, *names: Names) -> list[pb.Check]:
         """Probe the policies of these `names` now, or with none all."""
         with self._errors():
-            return list(self._service.VerifyPolicies(pb.Selection(names=names)))
+            return list(self._service.VerifyPolicies(_selection(names)))
 
     def trace(self, name: str) -> list[pb.Check]:
         """Probe the list of the policy called `name` as far as each of its waypoints."""
@@ -158,9 +172,9 @@ class Client:
             finally:
                 stream.cancel()
 
-    def _change(self, call: Any, names: Iterable[str]) -> pb.Changes:
+    def _change(self, call: Any, names: Iterable[Names]) -> Any:
         with self._errors():
-            return call(pb.Selection(names=names), timeout=_TIMEOUT_SECONDS)
+            return call(_selection(names), timeout=_TIMEOUT_SECONDS)
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
@@ -181,4 +195,23 @@ def policy_of(message: pb.Policy) -> Policy:
     fields = {field.name: value for field, value in message.ListFields()}
     required: dict[str, Any] = {"name": "", "head_end": "", "endpoint": "", "max_delay_us": 0}
     fields["prefixes"] = tuple(message.prefixes)
+    avoid: Any = message.avoid
+    links: Any = tuple(tuple(link.ends) for link in avoid.links)
+    fields["avoid"] = Avoid(tuple(avoid.routers), links, tuple(avoid.tags))
     return Policy(**required | fields)
+
+
+def policy_message(policy: Policy) -> pb.Policy:
+    links = [pb.RouterPair(ends=ends) for ends in policy.avoid.links]
+    avoid = pb.Avoid(routers=policy.avoid.routers, links=links, tags=policy.avoid.tags)
+    return pb.Policy(**vars(policy) | {"avoid": avoid})
+
+
+def _selection(given: Iterable[Names]) -> pb.Selection:
+    names: list[str] = []
+    for part in given:
+        names += part if isinstance(part, Iterable) and not isinstance(part, str) else [part]
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"expected a name or a list of names, not a {type(name).__name__}")
+    return pb.Selection(names=names)

@@ -6,6 +6,7 @@ it has an agent. So both stay in the graph, and only lack what a promise would n
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 from pace6.units import MAX_COST, MAX_DELAY_US, format_delay
@@ -48,6 +49,8 @@ class Adjacency(NamedTuple):
     """The addresses by which the router's routes name this neighbour."""
     reflector_is_silent: bool = False
     """The delay is the last that was known."""
+    tags: tuple[str, ...] = ()
+    srlgs: tuple[str, ...] = ()
 
 
 class RouterRecord(NamedTuple):
@@ -62,6 +65,10 @@ class RouterRecord(NamedTuple):
     is_drained: bool = False
     is_silent: bool = False
     """Its agent no longer reports, and this is the last that it said."""
+    can_switch: bool = False
+    """As a head-end, it probes two lists and moves the traffic between them."""
+    can_reverse: bool = False
+    """As an endpoint, it answers a probe along the reversed list."""
 
 
 class Lsdb:
@@ -149,6 +156,7 @@ def _link_changes(known: RouterRecord, damped: RouterRecord) -> list[str]:
     ]
 
 
+_ROUTER_FACTS = attrgetter("area", "is_silent", "can_switch", "can_reverse")
 _Claim = tuple[RouterRecord, Adjacency]
 """A router, and a direction that it reports."""
 
@@ -156,6 +164,9 @@ _Claim = tuple[RouterRecord, Adjacency]
 class _TwoWayLink(NamedTuple):
     link: Link
     adjacencies: dict[str, Adjacency]
+    tags: frozenset[str]
+    """All that either end gives it, like the SRLGs."""
+    srlgs: frozenset[str]
 
 
 class LinkState:
@@ -185,7 +196,13 @@ class LinkState:
         self.adjacencies = [entry.adjacencies for entry in self._links.values()]
         """For each link of `topology`, its two directions by the router that they leave."""
         links = tuple(entry.link for entry in self._links.values())
-        self.topology = Topology(tuple(self.routers), links)
+        tags, srlgs = {}, {}
+        for position, entry in enumerate(self._links.values()):
+            if entry.tags:
+                tags[position] = entry.tags
+            if entry.srlgs:
+                srlgs[position] = entry.srlgs
+        self.topology = Topology(tuple(self.routers), links, tags=tags, srlgs=srlgs)
 
     @property
     def locator_areas(self) -> list[int]:
@@ -203,7 +220,7 @@ class LinkState:
     def equals(self, other: Self) -> bool:
         """As after the second end of a failed link has withdrawn it too."""
         mine, theirs = (
-            (s.topology, s.adjacencies, [(r.area, r.is_silent) for r in s.routers.values()])
+            (s.topology, s.adjacencies, list(map(_ROUTER_FACTS, s.routers.values())))
             for s in (self, other)
         )
         return mine == theirs
@@ -234,6 +251,12 @@ class LinkState:
     @cached_property
     def _positions(self) -> dict[LinkIds, int]:
         return {ids: position for position, ids in enumerate(self._links)}
+
+    def links_at(self, router: str) -> list[int]:
+        """The positions of its links that count. A router that is not known has none."""
+        record = self.routers.get(router)
+        own = (a.ids for a in (record.adjacencies if record else ()))
+        return [self.position(ids) for ids in own if self.neighbor(router, ids)]
 
     def neighbor(self, router: str, ids: LinkIds) -> str | None:
         """Who is at the far end of this router's link, if the link counts."""
@@ -279,7 +302,8 @@ class LinkState:
         delays = _graph_delay_us(out), _graph_delay_us(home)
         costs = _graph_cost(out, second), _graph_cost(home, first)
         link = Link((first.name, second.name), delays, costs, out.area)
-        return _TwoWayLink(link, {first.name: out, second.name: home})
+        tags, srlgs = frozenset(out.tags + home.tags), frozenset(out.srlgs + home.srlgs)
+        return _TwoWayLink(link, {first.name: out, second.name: home}, tags, srlgs)
 
 
 def _completed(own: Adjacency, back: Adjacency) -> Adjacency:

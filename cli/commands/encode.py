@@ -1,6 +1,5 @@
 """`pace6 encode`: the segment list for a path that the user has chosen."""
 
-import json
 from typing import Annotated
 
 import typer
@@ -14,7 +13,7 @@ from ..options import (
     note_assumptions,
     with_read_flags,
 )
-from ..output import path_json, print_paths
+from ..path_output import PathPrinter
 
 
 @with_read_flags
@@ -36,8 +35,8 @@ def encode(
     with blame(file):
         engine = PathEngine(topology)
         path = engine.encode(routers)
+    printer = PathPrinter(engine, links=links)
     if as_json:
-        listed = path_json(path, engine if links else None)
-        print(json.dumps({"source": path.source, "paths": [listed]}))
+        printer.print_json(path.source, [path])
     else:
-        print_paths([path], engine if links else None)
+        printer.print_table([path])

@@ -14,7 +14,8 @@ from pace6.errors import ControllerError, InputError
 
 from ..paths.engine import PathEngine, adopt_areas, engine_areas, prepare_area
 from ..paths.igp.areas import Area
-from .batch import Batch, Line, Request, sources_per_share
+from .batch import Batch, Line, sources_per_share
+from .request import Request
 
 _CONNECT_SECONDS = 10
 _TASKS_PER_THREAD = 3

@@ -15,7 +15,7 @@ destination, and `protection` chooses two disjoint lists with it.
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from pace6.errors import InputError
 from pace6.units import DEFAULT_MSD, MAX_COST, MAX_DELAY_US, MAX_MSD
@@ -320,40 +320,56 @@ class PathEngine:
         return graphs, limits._replace(delay=min(limits.delay, AVOIDED_DELAY_US - 1))
 
 
-def paths_between(
-    engine: PathEngine,
-    source: str,
-    destination: str,
-    *,
-    avoided: Links = frozenset(),
-    exclusions: Exclusions = NO_EXCLUSIONS,
-    max_segments: int = DEFAULT_MSD,
-    max_delay_us: int | None = None,
-    max_cost: int | None = None,
-    minimize: Objective = "cost",
-    count_sids: bool = True,
-    front: bool = False,
-    segments_too: int | None = None,
-) -> list[Path]:
+class DestinationQuery(NamedTuple):
+    """No ECMP branch crosses an `avoided` link, and no list holds one of the `exclusions`."""
+
+    avoided: Links = frozenset()
+    exclusions: Exclusions = NO_EXCLUSIONS
+    max_segments: int = DEFAULT_MSD
+    max_delay_us: int | None = None
+    max_cost: int | None = None
+    minimize: Objective = "cost"
+    count_sids: bool = True
+    front: bool = False
+    segments_too: int | None = None
+    """A limit on segments, while `max_segments` counts SIDs."""
+
+    @property
+    def limits(self) -> SearchLimits:
+        bounds = self.max_segments, self.max_delay_us, self.max_cost
+        return _limits(*bounds, self.count_sids, grain_us=1, effort=1)
+
+
+def paths_between(engine: PathEngine, source: str, destination: str, **question: Any) -> list[Path]:
     """The best list to one router, or its Pareto front with the best first. Empty if none fits.
 
-    No ECMP branch crosses an `avoided` link, and no list holds one of the `exclusions`. This builds
-    no SR graph, whatever is avoided, so it is far quicker than `solve` for a few destinations.
-    While `max_segments` counts SIDs, `segments_too` can limit the segments as well.
+    The keywords are the fields of `DestinationQuery`. This builds no SR graph, whatever is avoided,
+    so it is far quicker than `solve` for a few destinations. Only fronts that outgrow it are left
+    to the search of `solve`, which can thin them.
     """
-    limits = _limits(max_segments, max_delay_us, max_cost, count_sids, grain_us=1, effort=1)
-    query = front_query(max_delay_us, max_cost, max_segments, minimize, front)
-    query = query._replace(count_sids=limits.count_sids)
+    if (found := exact_paths_between(engine, source, destination, **question)) is not None:
+        return found
+    asked, origin = DestinationQuery(**question), engine.topology.index(source)
+    graphs, limits = engine._without_links(asked.avoided, asked.limits)
+    search = Best2copE(ReducedSrGraphs(graphs, asked.exclusions), origin, limits, 1, reuse=None)
+    front = Solution(search).front(destination, minimize=asked.minimize)
+    found = [p for p in front if not asked.segments_too or len(p.segments) <= asked.segments_too]
+    return found[: None if asked.front else 1]
+
+
+def exact_paths_between(
+    engine: PathEngine, source: str, destination: str, **question: Any
+) -> list[Path] | None:
+    """As `paths_between`, but None if the fronts outgrow the search for one destination."""
+    asked = DestinationQuery(**question)
+    bounds = asked.max_delay_us, asked.max_cost, asked.max_segments
+    query = front_query(*bounds, asked.minimize, asked.front)
+    query = query._replace(count_sids=asked.limits.count_sids)
     ends = engine.topology.index(source), engine.topology.index(destination)
     if ends[0] == ends[1]:
         return []
-    found = engine._excluding(exclusions)[1].search(ends, avoided, query, segments_too or 0)
-    if found is None:
-        graphs, limits = engine._without_links(avoided, limits)
-        search = Best2copE(ReducedSrGraphs(graphs, exclusions), ends[0], limits, 1, reuse=None)
-        found = Solution(search).front(destination, minimize=minimize)
-        found = [path for path in found if not segments_too or len(path.segments) <= segments_too]
-    return found[: None if front else 1]
+    point_to_point = engine._excluding(asked.exclusions)[1]
+    return point_to_point.search(ends, asked.avoided, query, asked.segments_too or 0)
 
 
 def solve_excluding(
@@ -364,6 +380,7 @@ def solve_excluding(
     max_segments: int,
     max_delay_us: int | None,
     count_sids: bool = True,
+    avoided: Links = frozenset(),
 ) -> Solution:
     """As `PathEngine.solve`, among the segment lists that hold no excluded segment.
 
@@ -371,7 +388,8 @@ def solve_excluding(
     does not leave its router, is an InputError.
     """
     limits = _limits(max_segments, max_delay_us, None, count_sids, grain_us=1, effort=1)
-    graphs = engine._excluding(exclusions)[0]
+    graphs, limits = engine._without_links(avoided, limits)
+    graphs = ReducedSrGraphs(graphs, exclusions) if avoided else engine._excluding(exclusions)[0]
     return Solution(Best2copE(graphs, engine.topology.index(source), limits, effort=1, reuse=None))
 
 
@@ -411,7 +429,7 @@ def is_small(topology: Topology) -> bool:
     return len(topology.routers) <= SMALL_ROUTERS and len(topology.links) <= SMALL_LINKS
 
 
-def load_kernels(*, for_controller: bool = False) -> None:
+def load_kernels(*, for_controller: bool = False, for_one_destination: bool = False) -> None:
     """Load or compile the usual kernels ahead of their first use, by solving a small network.
 
     A controller also needs those of `weigh_node_segments`, `expand` and `paths_between`, and the
@@ -420,10 +438,12 @@ def load_kernels(*, for_controller: bool = False) -> None:
     mode.is_compiled = True
     links = [Link(ends, (1, 1), (1, 1), area) for area, ends in enumerate([("A", "B"), ("B", "C")])]
     engine = PathEngine(Topology.from_links(links), threads=1)
-    engine.solve("A").best("C")
+    if not for_one_destination:
+        engine.solve("A").best("C")
+    if for_one_destination or for_controller:
+        paths_between(engine, "A", "C")
     if for_controller:
         engine.expand(Segment("A", "C", 2, 2))
-        paths_between(engine, "A", "C")
         dear = Topology.from_links([links[0]._replace(costs=(MAX_COST, MAX_COST))])
         weigh_node_segments(PathEngine(dear, threads=1), ["A"], ["B"])
 

@@ -1,11 +1,13 @@
 """Segment lists: one at a time as objects, or many as arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, starmap
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-from .runtime.arrays import NONE, Ints, Records
+import numpy as np
+
+from .runtime.arrays import HOP, NONE, Ints, Records
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,12 +88,37 @@ class Path:
         """The sum of the segments' IGP costs."""
         return sum(segment.cost for segment in self.segments)
 
+    @property
+    def sid_count(self) -> int:
+        """The SIDs that a head-end installs for it, before any compression.
+
+        Each adjacency segment has one, and so has the endpoint. A node segment needs one only
+        before another node segment.
+        """
+        is_node = [segment.link is None for segment in self.segments]
+        return is_node.count(False) + sum(map(all, pairwise(is_node))) + 1
+
 
 class PathTable(NamedTuple):
     """Lists grouped by destination. List `n` is `hops[first_hop[n] : first_hop[n + 1]]`."""
 
     first_hop: Ints
     hops: Records
+
+    @classmethod
+    def from_paths(cls, paths: Sequence[Path], index: Callable[[str], int]) -> Self:
+        hops = [
+            (
+                s.delay_us,
+                s.cost,
+                index(s.source),
+                index(s.target),
+                NONE if s.link is None else s.link,
+            )
+            for path in paths
+            for s in path.segments
+        ]
+        return cls(np.cumsum([0, *(len(path.segments) for path in paths)]), np.array(hops, HOP))
 
     @property
     def path_count(self) -> int:

@@ -24,14 +24,13 @@ def write_paths_report(
     bound_us: int | None,
     minimize: Objective,
     source: str,
-    destination: str | None,
+    wanted: Sequence[str],
 ) -> None:
     """`solve` gives the fronts from `source` within a delay bound, or within none."""
     topology = engine.topology
     # The front is drawn on both sides of the bound, to show what the bound costs.
     unbounded = solve(None)
     bounded = unbounded if bound_us is None else solve(bound_us)
-    wanted = [destination] if destination else [r for r in topology.routers if r != source]
     choices: list[PathChoice] = []
     on_paths: dict[str, None] = {}
     for target in _spread(wanted):

@@ -202,7 +202,8 @@ def _follow_next_hops(tables: NextHopTables, source: int, target: int) -> tuple[
             if is_next_hop[links.positions[link]]:
                 starts[count], found[count] = routers[done], links.positions[link]
                 count += 1
-                if not is_seen[end := links.far_ends[link]]:
+                end = links.far_ends[link]
+                if not is_seen[end]:
                     is_seen[end], routers[seen] = True, end
                     seen += 1
         done += 1
