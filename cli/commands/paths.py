@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Annotated, Any
@@ -154,21 +153,17 @@ def _check_constraints(
 def _write_report(page: Path, file: Path, search: "HeadEndSearch", destinations: list[str]) -> None:
     from ...emulation.report.paths import write_paths_report
 
-    request, source = search.request, search.source
-    if search.segments_too:
-        raise InputError(
-            f"--report cannot show both --max-segments and the msd of {quoted(source)}: "
-            "leave the flag out, or make it lower than the msd"
-        )
+    # The front is drawn on both sides of the bound, to show what the bound costs.
+    bounded = search.changed(front=False)
+    unbounded = search.changed(max_delay_us=None, front=True, minimize="cost")
     with blame(file):
         write_paths_report(
             page,
             file.name,
             search.engine,
-            lambda bound_us: replace(request, max_delay_us=bound_us).solve(search.engine, source),
-            request.max_delay_us,
-            request.minimize,
-            source,
+            lambda target: (next(bounded.paths([target]), None), [*unbounded.paths([target])]),
+            search.request.max_delay_us,
+            search.source,
             destinations or search.destinations,
         )
     note(f"The report is in {page}")
@@ -186,7 +181,7 @@ def _note_weak_protection(topology: Topology, pairs: "Sequence[ListPair]") -> No
 def _note_infeasible(search: "HeadEndSearch", destinations: list[str], reached: list[str]) -> None:
     for destination in destinations or [None]:
         wanted = [destination] if destination else []
-        if destination not in reached and not any(t.path_count for t in search.tables(wanted)):
+        if destination not in reached and not any(search.paths(wanted)):
             place = f"{destination}: " * (len(destinations) > 1)
             note(f"infeasible: {place}{_why_none(search, wanted)}")
 
@@ -195,13 +190,13 @@ def _why_none(search: "HeadEndSearch", destinations: list[str]) -> str:
     request, topology = search.request, search.engine.topology
 
     def least(weight: str, **changes: Any) -> int | None:
-        tables = search.changed(max_delay_us=None, front=False, **changes).tables(destinations)
-        found = (path for table in tables for path in table.paths(topology.routers))
+        found = search.changed(max_delay_us=None, front=False, **changes).paths(destinations)
         return min((getattr(path, weight) for path in found), default=None)
 
-    limits = f"with at most {counted(search.limit, 'SID' if search.counts_sids else 'segment')}"
-    limits += f" (the msd of {search.source})" * search.counts_sids
-    limits += f" in {counted(search.segments_too, 'segment')}" if search.segments_too else ""
+    sizes = [counted(search.max_segments, "segment")]
+    if search.msd:
+        sizes = [f"{counted(search.msd, 'SID')} (the msd of {search.source})", *sizes]
+    limits = f"with at most {' and '.join(sizes if request.max_segments else sizes[:1])}"
     if (delay_us := least("delay_us", minimize="delay")) is not None:
         if request.max_cost is not None:
             limits += f" and cost {cost_text(request.max_cost, topology)}"

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pace6.units import DEFAULT_MSD
+from pace6.units import DEFAULT_MSD, MAX_MSD
 
 from ...topologies import Topology
 from ..paths.constraints import Constraints, Links
@@ -36,23 +36,14 @@ class Request:
     avoid_links: Sequence[Sequence[str]] = ()
     avoid_tags: Sequence[str] = ()
 
-    def limit(self, topology: Topology, source: str) -> tuple[int, bool]:
-        """The limit on a list's size that binds, and whether it counts SIDs."""
-        msd = topology.msd.get(source)
-        # A list installs at most one SID more than it has segments.
-        if msd is None or (self.max_segments and self.max_segments < msd):
-            return self.max_segments or DEFAULT_MSD, False
-        return msd, True
-
     def is_quicker_one_by_one(self, topology: Topology, destinations: Sequence[str]) -> bool:
         is_plain = self.grain_us == 1 and not self.front
         return is_plain and 0 < len(destinations) <= _FEW_DESTINATIONS and not is_small(topology)
 
-    def solve(self, engine: PathEngine, source: str) -> Solution:
-        limit, count_sids = self.limit(engine.topology, source)
+    def solve(self, engine: PathEngine, source: str, count_sids: bool = False) -> Solution:
         return engine.solve(
             source,
-            max_segments=limit,
+            max_segments=self.max_segments or DEFAULT_MSD,
             count_sids=count_sids,
             max_delay_us=self.max_delay_us,
             max_cost=self.max_cost,
@@ -69,19 +60,24 @@ class Request:
 
 
 class HeadEndSearch:
-    """In its methods, no destinations stand for all."""
+    """In its methods, no destinations stand for all.
+
+    Lists are compared by their segments. Only a destination whose answer then installs more SIDs
+    than the head-end's MSD is asked about again, with SIDs counted.
+    """
 
     def __init__(
         self, engine: PathEngine, request: Request, source: str, one_by_one: bool = False
     ) -> None:
         self.engine, self.request, self.source = engine, request, source
         self._one_by_one = one_by_one
-        self.limit, self.counts_sids = request.limit(engine.topology, source)
+        self.msd = engine.topology.msd.get(source)
         # Every SID but the last can stand for two segments.
-        binds_too = self.counts_sids and (request.max_segments or np.inf) < 2 * self.limit - 1
-        self.segments_too = request.max_segments if binds_too else None
+        most = min(max(2 * self.msd - 1, DEFAULT_MSD), MAX_MSD) if self.msd else DEFAULT_MSD
+        self.max_segments = request.max_segments or most
         self.accuracy = 1, 0
         """The worst grain and error of the tables so far."""
+        self._solutions: dict[bool, Solution] = {}
 
     @cached_property
     def constraints(self) -> Constraints:
@@ -98,18 +94,17 @@ class HeadEndSearch:
         return type(self)(self.engine, request, self.source, self._one_by_one)
 
     def tables(self, destinations: Sequence[str] = ()) -> Iterator[PathTable]:
-        topology = self.engine.topology
         for destination in destinations or [None]:
-            if self._one_by_one and destination is not None:
-                question = self._question(self.constraints.links)
-                found = exact_paths_between(self.engine, self.source, destination, **question)
-                if found is not None:
-                    yield PathTable.from_paths(found, topology.index)
-                    continue
-            solution = self._solution
-            yield from map(self._within_both_limits, self.request.tables(solution, destination))
-            accuracy = solution.grain_us(destination), solution.error_us(destination)
-            self.accuracy = max(self.accuracy, accuracy)
+            with_sids = enumerate(self._tables(destination, count_sids=True))
+            for number, table in enumerate(self._tables(destination, count_sids=False)):
+                if self.msd and len(refused := table.destinations[table.sid_counts > self.msd]):
+                    other = next(own for place, own in with_sids if place == number)
+                    table = self._within_max_segments(table.replacing(refused, other))
+                yield table
+
+    def paths(self, destinations: Sequence[str] = ()) -> Iterator[Path]:
+        for table in self.tables(destinations):
+            yield from table.paths(self.engine.topology.routers)
 
     def pairs(self, destinations: Sequence[str]) -> list[ListPair[Path]]:
         """A first list and a standby for each destination that has a list."""
@@ -128,17 +123,29 @@ class HeadEndSearch:
         )
         return [pair for pair in found if pair]
 
-    @cached_property
-    def _solution(self) -> Solution:
-        return self.request.solve(self.engine, self.source)
+    def _tables(self, destination: str | None, count_sids: bool) -> Iterator[PathTable]:
+        engine, source = self.engine, self.source
+        if self._one_by_one and destination is not None:
+            question = self._question(self.constraints.links, count_sids)
+            if (found := exact_paths_between(engine, source, destination, **question)) is not None:
+                yield PathTable.from_paths(found, engine.topology.index)
+                return
+        if (solution := self._solutions.get(count_sids)) is None:
+            limited = replace(
+                self.request, max_segments=self.msd if count_sids else self.max_segments
+            )
+            solution = self._solutions[count_sids] = limited.solve(engine, source, count_sids)
+        accuracy = solution.grain_us(destination), solution.error_us(destination)
+        self.accuracy = max(self.accuracy, accuracy)
+        yield from self.request.tables(solution, destination)
 
-    def _question(self, avoided: Links) -> dict[str, Any]:
+    def _question(self, avoided: Links, count_sids: bool) -> dict[str, Any]:
         request = self.request
         return {
             "avoided": avoided,
-            "max_segments": self.limit,
-            "count_sids": self.counts_sids,
-            "segments_too": self.segments_too,
+            "max_segments": self.msd if count_sids else self.max_segments,
+            "count_sids": count_sids,
+            "segments_too": request.max_segments if count_sids else None,
             "max_delay_us": request.max_delay_us,
             "max_cost": request.max_cost,
             "minimize": request.minimize,
@@ -146,7 +153,7 @@ class HeadEndSearch:
         }
 
     def _paths(self, destination: str, avoided: Links = frozenset()) -> list[Path]:
-        question = self._question(self.constraints.links | avoided)
+        question = self._question(self.constraints.links | avoided, count_sids=bool(self.msd))
         return paths_between(self.engine, self.source, destination, **question)
 
     def _best(self, destination: str, avoided: Links) -> Path | None:
@@ -157,18 +164,13 @@ class HeadEndSearch:
         return frozenset(hop.link for hop in hops if hop.link is not None)
 
     def _rank(self, path: Path) -> tuple[int, ...]:
-        size = path.sid_count if self.counts_sids else len(path.segments)
+        size = path.sid_count if self.msd else len(path.segments)
         weights = {"cost": path.cost, "delay": path.delay_us, "segments": size}
         return weights[self.request.minimize], *weights.values()
 
-    def _within_both_limits(self, table: PathTable) -> PathTable:
-        """The search counts only SIDs, so a destination with too many segments is asked again."""
-        if not self.segments_too or np.diff(table.first_hop).max(initial=0) <= self.segments_too:
-            return table
-        topology, fronts = self.engine.topology, dict[str, list[Path]]()
-        for path in table.paths(topology.routers):
-            fronts.setdefault(path.destination, []).append(path)
-        for destination, front in fronts.items():
-            if any(len(path.segments) > self.segments_too for path in front):
-                fronts[destination] = self._paths(destination)
-        return PathTable.from_paths([p for front in fronts.values() for p in front], topology.index)
+    def _within_max_segments(self, table: PathTable) -> PathTable:
+        """Only the search for one destination can limit both SIDs and segments."""
+        topology, most = self.engine.topology, self.request.max_segments or 2 * MAX_MSD
+        refused = np.unique(table.destinations[np.diff(table.first_hop) > most])
+        found = [path for router in refused for path in self._paths(topology.routers[router])]
+        return table.replacing(refused, PathTable.from_paths(found, topology.index))

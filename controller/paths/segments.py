@@ -125,9 +125,33 @@ class PathTable(NamedTuple):
         return len(self.first_hop) - 1
 
     @property
+    def destinations(self) -> Ints:
+        """Of each list. They rise."""
+        return self.hops["end"][self.first_hop[1:] - 1]
+
+    @property
     def destination_count(self) -> int:
-        ends = self.hops["end"][self.first_hop[1:] - 1]
-        return len(ends) - int((ends[1:] == ends[:-1]).sum())
+        return int(np.count_nonzero(np.diff(self.destinations, prepend=NONE)))
+
+    @property
+    def sid_counts(self) -> Ints:
+        """As `Path.sid_count`, for each list."""
+        is_node = self.hops["link"] == NONE
+        before_node = np.roll(is_node, -1)
+        before_node[self.first_hop[1:] - 1] = False
+        return np.diff(np.append(0, (~is_node | before_node).cumsum())[self.first_hop]) + 1
+
+    def replacing(self, destinations: Ints, other: Self) -> Self:
+        """With the lists of `other` to these destinations, in place of its own."""
+        ends = np.concatenate((self.destinations, other.destinations))
+        is_other = np.arange(len(ends)) >= self.path_count
+        kept = np.flatnonzero(np.isin(ends, destinations) == is_other)
+        kept = kept[ends[kept].argsort(kind="stable")]
+        starts = np.concatenate((self.first_hop[:-1], other.first_hop + len(self.hops)))
+        lengths = np.diff(starts)[kept]
+        first_hop = np.append(0, lengths.cumsum())
+        places = np.arange(first_hop[-1]) + (starts[kept] - first_hop[:-1]).repeat(lengths)
+        return type(self)(first_hop, np.concatenate((self.hops, other.hops))[places].view(HOP))
 
     def paths(self, names: Sequence[str]) -> Iterator[Path]:
         def segment(delay: int, cost: int, start: int, end: int, link: int) -> Segment:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...controller.paths import Objective, PathEngine, Solution
+from ...controller.paths import Path as SegmentList
+from ...controller.paths import PathEngine
 from ...topologies import Topology
 from ..results import describing
 from ..results.model import FrontPoint, PathChoice
@@ -20,21 +21,17 @@ def write_paths_report(
     page: Path,
     title: str,
     engine: PathEngine,
-    solve: Callable[[int | None], Solution],
+    answer: Callable[[str], tuple[SegmentList | None, list[SegmentList]]],
     bound_us: int | None,
-    minimize: Objective,
     source: str,
     wanted: Sequence[str],
 ) -> None:
-    """`solve` gives the fronts from `source` within a delay bound, or within none."""
+    """`answer` gives a router's best list within the bound, and its front with no bound on delay."""
     topology = engine.topology
-    # The front is drawn on both sides of the bound, to show what the bound costs.
-    unbounded = solve(None)
-    bounded = unbounded if bound_us is None else solve(bound_us)
     choices: list[PathChoice] = []
     on_paths: dict[str, None] = {}
     for target in _spread(wanted):
-        best, front = bounded.best(target, minimize=minimize), unbounded.front(target)
+        best, front = answer(target)
         igp = engine.igp_path(source, target)
         choice = PathChoice(
             **dict(describing.path_result(engine, best)),

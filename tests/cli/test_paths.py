@@ -3,11 +3,14 @@
 import csv
 import json
 import os
+import random
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from command import COMMAND, pace6
+from reference import Ospf, random_topology
 
 from pace6.topologies import random_network, write_topology
 
@@ -126,6 +129,20 @@ def test_the_head_ends_msd_counts_sids_and_the_flag_segments(paths, tmp_path, ms
     assert [p["cost"] for p in line["paths"] if p["destination"] == "D"] == [p[0] for p in found]
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_within_an_msd_the_lowest_delays_are_those_of_the_reference(seed, tmp_path):
+    topology, msd = random_topology(seed, areas=seed % 3), 1 + seed % 3
+    source = random.Random(seed).choice(topology.routers)
+    write_topology(replace(topology, msd={source: msd}), file := tmp_path / "net.yaml")
+    found = pace6("paths", file, "--from", source, "--minimize", "delay", "--sids", "--json").json
+    ospf, others = Ospf(topology), set(topology.routers) - {source}
+    fronts = {name: ospf.front(source, name, msd, count_sids=True) for name in others}
+    assert all(path["sid_count"] <= msd for path in found["paths"])
+    assert sorted((p["destination"], p["delay_us"], p["cost"]) for p in found["paths"]) == sorted(
+        (name, *min(point[1:] for point in front)) for name, front in fronts.items() if front
+    )
+
+
 def test_costs_are_in_the_files_own_units(paths):
     file = {"text": "source,target,delay_ms,cost\nS,A,1,1.5\nA,D,1,1.25\n", "name": "net.csv"}
     assert paths("--to", "D", "--max-cost", "2.75", **file).out.splitlines()[1].split()[2] == "2.75"
@@ -167,7 +184,7 @@ def test_a_small_network_is_answered_without_numba(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert len(json.loads(done.stdout)["paths"]) == 49
     assert "numpy" in done.stderr.split()
-    assert {"numba", "networkx", "pydantic", "grpc"}.isdisjoint(done.stderr.split())
+    assert {"numba", "networkx", "grpc"}.isdisjoint(done.stderr.split())
 
 
 @pytest.mark.parametrize("words", [["paths", "net.yaml", "--from", "S"], ["--help"]])

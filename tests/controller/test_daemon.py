@@ -282,7 +282,7 @@ def test_a_policy_that_is_added_anew_has_no_pin_and_no_check_of_the_old_one(serv
         site.client.apply([VOICE])
         site.client.pin("voice")
         assert site.client.verify()[0].verdict == "met"
-        site.client.remove("voice")
+        site.client.remove(["voice"])
         site.client.apply([replace(VOICE, max_delay_us=7000)])
         (status,) = site.client.policies()
         assert (status.pinned, status.HasField("check")) == (False, False)
