@@ -5,6 +5,9 @@ The modules of this folder are what all other folders share: errors, units, YAML
 verdicts.
 """
 
+# The other folders are mapped into this package, and a type checker finds them only once installed.
+# pyright: reportMissingImports=false
+
 # Each is loaded on first use, so that `import pace6` costs nothing.
 _MODULES = {
     "pace6.controller.client": ("Avoid", "Client", "ControllerError", "Policy"),
@@ -31,8 +34,6 @@ __version__: str
 # Importing `typing` for this name would take longer than all the rest.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    # The folders are mapped into this package when it is installed, and only then found here.
-    # pyright: reportMissingImports=false
     from .controller.client import Avoid, Client, ControllerError, Policy
     from .controller.paths import Path, PathEngine, Segment, Solution
     from .topologies import InputError, Link, Topology, read_topology, write_topology

@@ -210,7 +210,7 @@ def _search_backwards(
         if first_new + routers + links.first[target + 1] - links.first[target] >= len(rows):
             return _NO_ROOM
 
-        stage = _latest_stage(journey.router_stages[target], rest.stage)
+        stage = _latest_stage(journey.router_stages, target, rest.stage)
         if stage != NONE and allowed.rows[target] != _NO_SOURCE:
             row = next_hop_row(tables, target)
             count = _walk_next_hops(tables, row, usable, suffixes, source, query, number, walk)
@@ -220,7 +220,7 @@ def _search_backwards(
                     segment = start, walk[_DELAY, start], walk[_COST, start], NONE + 0, stage
                     _add(suffixes, source, query, most_segments, number, segment)
         for link in range(links.first[target], links.first[target + 1]):
-            stage = _latest_stage(journey.area_stages[tables.link_areas[link]], rest.stage)
+            stage = _latest_stage(journey.area_stages, tables.link_areas[link], rest.stage)
             if stage != NONE and usable[link] and allowed.adjacencies[link]:
                 segment = links.far_ends[link], links.delays[link], links.costs[link], link, stage
                 _add(suffixes, source, query, most_segments, number, segment)
@@ -279,9 +279,9 @@ def _walk_next_hops(
 
 
 @inlined
-def _latest_stage(stages: int, latest: int) -> int:
+def _latest_stage(stages: Ints, place: int, latest: int) -> int:
     stage = latest + 0
-    while stage != NONE and not stages >> stage & 1:
+    while stage != NONE and not stages[place] >> stage & 1:
         stage -= 1
     return stage
 

@@ -26,7 +26,7 @@ def write_paths_report(
     source: str,
     wanted: Sequence[str],
 ) -> None:
-    """`answer` gives a router's best list within the bound, and its front with no bound on delay."""
+    """`answer` gives a router's best list within the bound, and its front without that bound."""
     topology = engine.topology
     choices: list[PathChoice] = []
     on_paths: dict[str, None] = {}
