@@ -20,6 +20,9 @@ __all__ = ["Avoid", "Client", "ControllerError", "Policy"]
 DEFAULT_SOCKET = Path("/run/pace6/controller.sock")
 
 _TIMEOUT_SECONDS = 120
+
+Names = str | Iterable[str]
+"""A name, or a list of them."""
 _BAD_INPUT = (
     grpc.StatusCode.INVALID_ARGUMENT,
     grpc.StatusCode.NOT_FOUND,
@@ -99,19 +102,19 @@ class Client:
         with self._errors():
             return self._service.ApplyPolicies(request, timeout=_TIMEOUT_SECONDS)
 
-    def remove(self, *names: str) -> pb.Changes:
+    def remove(self, *names: Names) -> pb.Changes:
         """Remove the policies of these `names`: all of them, or none."""
         return self._change(self._service.RemovePolicies, names)
 
-    def pin(self, *names: str) -> pb.Changes:
+    def pin(self, *names: Names) -> pb.Changes:
         """Keep the policies of these `names` on their present segment lists, until `unpin`."""
         return self._change(self._service.PinPolicies, names)
 
-    def unpin(self, *names: str) -> pb.Changes:
+    def unpin(self, *names: Names) -> pb.Changes:
         """Give the policies of these `names` their best segment lists, now and from now on."""
         return self._change(self._service.UnpinPolicies, names)
 
-    def drain(self, *routers: str) -> pb.DrainResult:
+    def drain(self, *routers: Names) -> pb.DrainResult:
         """Keep all policies off these `routers`, until `undrain`.
 
         Pinned policies stay, and so do those that start or end there. One with no other segment
@@ -119,7 +122,7 @@ class Client:
         """
         return self._change(self._service.DrainRouters, routers)
 
-    def undrain(self, *routers: str) -> pb.DrainResult:
+    def undrain(self, *routers: Names) -> pb.DrainResult:
         """Let policies cross these `routers` again."""
         return self._change(self._service.UndrainRouters, routers)
 
@@ -131,10 +134,10 @@ class Client:
         with self._errors():
             self._service.WaitForPolicies(pb.WaitForPoliciesRequest(), timeout=timeout)
 
-    def policies(self, *names: str) -> list[pb.PolicyStatus]:
+    def policies(self, *names: Names) -> list[pb.PolicyStatus]:
         """The state, segment list and latest check of these `names`, or with none of all."""
         with self._errors():
-            question = pb.Selection(names=names)
+            question = _selection(names)
             return list(self._service.ListPolicies(question, timeout=_TIMEOUT_SECONDS))
 
     def explain(self, name: str) -> pb.Explanation:
@@ -143,10 +146,10 @@ class Client:
             question = pb.ExplainPolicyRequest(name=name)
             return self._service.ExplainPolicy(question, timeout=_TIMEOUT_SECONDS)
 
-    def verify(self, *names: str) -> list[pb.Check]:
+    def verify(self, *names: Names) -> list[pb.Check]:
         """Probe the policies of these `names` now, or with none all."""
         with self._errors():
-            return list(self._service.VerifyPolicies(pb.Selection(names=names)))
+            return list(self._service.VerifyPolicies(_selection(names)))
 
     def trace(self, name: str) -> list[pb.Check]:
         """Probe the list of the policy called `name` as far as each of its waypoints."""
@@ -169,9 +172,9 @@ class Client:
             finally:
                 stream.cancel()
 
-    def _change(self, call: Any, names: Iterable[str]) -> Any:
+    def _change(self, call: Any, names: Iterable[Names]) -> Any:
         with self._errors():
-            return call(pb.Selection(names=names), timeout=_TIMEOUT_SECONDS)
+            return call(_selection(names), timeout=_TIMEOUT_SECONDS)
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
@@ -202,3 +205,13 @@ def policy_message(policy: Policy) -> pb.Policy:
     links = [pb.RouterPair(ends=ends) for ends in policy.avoid.links]
     avoid = pb.Avoid(routers=policy.avoid.routers, links=links, tags=policy.avoid.tags)
     return pb.Policy(**vars(policy) | {"avoid": avoid})
+
+
+def _selection(given: Iterable[Names]) -> pb.Selection:
+    names: list[str] = []
+    for part in given:
+        names += part if isinstance(part, Iterable) and not isinstance(part, str) else [part]
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"expected a name or a list of names, not a {type(name).__name__}")
+    return pb.Selection(names=names)

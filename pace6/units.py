@@ -34,12 +34,20 @@ _PLAIN_NUMBER = re.compile(_NUMBER, re.ASCII)
 _QUANTITY = re.compile(rf"({_NUMBER}) *([a-zμ/]*)", re.ASCII)
 _GROUPED_OR_DECIMAL = re.compile(r"[1-9]\d{0,2},\d{3}(?!\d)")
 _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")
+# A spreadsheet runs a cell that starts with one of these. The quote is among them so that taking
+# one leading quote off always gives the name back.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _UNROUNDED = Context(prec=MAX_PREC, Emax=MAX_EMAX, Emin=MIN_EMIN)
 
 
 def canonical(text: str) -> str:
     """Trimmed, with plain spaces and composed accents: names that look the same are the same."""
     return unicodedata.normalize("NFC", text.strip().replace("\u00a0", " "))
+
+
+def as_cell(text: str) -> str:
+    """For CSV: text that no spreadsheet runs as a formula."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 
 def parse_name(text: str) -> str:

@@ -1,11 +1,13 @@
 """Segment lists: one at a time as objects, or many as arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, starmap
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-from .runtime.arrays import NONE, Ints, Records
+import numpy as np
+
+from .runtime.arrays import HOP, NONE, Ints, Records
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +88,16 @@ class Path:
         """The sum of the segments' IGP costs."""
         return sum(segment.cost for segment in self.segments)
 
+    @property
+    def sid_count(self) -> int:
+        """The SIDs that a head-end installs for it, before any compression.
+
+        Each adjacency segment has one, and so has the endpoint. A node segment needs one only
+        before another node segment.
+        """
+        is_node = [segment.link is None for segment in self.segments]
+        return is_node.count(False) + sum(map(all, pairwise(is_node))) + 1
+
 
 class PathTable(NamedTuple):
     """Lists grouped by destination. List `n` is `hops[first_hop[n] : first_hop[n + 1]]`."""
@@ -93,14 +105,53 @@ class PathTable(NamedTuple):
     first_hop: Ints
     hops: Records
 
+    @classmethod
+    def from_paths(cls, paths: Sequence[Path], index: Callable[[str], int]) -> Self:
+        hops = [
+            (
+                s.delay_us,
+                s.cost,
+                index(s.source),
+                index(s.target),
+                NONE if s.link is None else s.link,
+            )
+            for path in paths
+            for s in path.segments
+        ]
+        return cls(np.cumsum([0, *(len(path.segments) for path in paths)]), np.array(hops, HOP))
+
     @property
     def path_count(self) -> int:
         return len(self.first_hop) - 1
 
     @property
+    def destinations(self) -> Ints:
+        """Of each list. They rise."""
+        return self.hops["end"][self.first_hop[1:] - 1]
+
+    @property
     def destination_count(self) -> int:
-        ends = self.hops["end"][self.first_hop[1:] - 1]
-        return len(ends) - int((ends[1:] == ends[:-1]).sum())
+        return int(np.count_nonzero(np.diff(self.destinations, prepend=NONE)))
+
+    @property
+    def sid_counts(self) -> Ints:
+        """As `Path.sid_count`, for each list."""
+        is_node = self.hops["link"] == NONE
+        before_node = np.roll(is_node, -1)
+        before_node[self.first_hop[1:] - 1] = False
+        return np.diff(np.append(0, (~is_node | before_node).cumsum())[self.first_hop]) + 1
+
+    def replacing(self, destinations: Ints, other: Self) -> Self:
+        """With the lists of `other` to these destinations, in place of its own."""
+        ends = np.concatenate((self.destinations, other.destinations))
+        is_other = np.arange(len(ends)) >= self.path_count
+        kept = np.flatnonzero(np.isin(ends, destinations) == is_other)
+        kept = kept[ends[kept].argsort(kind="stable")]
+        starts = np.concatenate((self.first_hop[:-1], other.first_hop + len(self.hops)))
+        lengths = np.diff(starts)[kept]
+        first_hop = np.append(0, lengths.cumsum())
+        places = np.arange(first_hop[-1]) + (starts[kept] - first_hop[:-1]).repeat(lengths)
+        return type(self)(first_hop, np.concatenate((self.hops, other.hops))[places].view(HOP))
 
     def paths(self, names: Sequence[str]) -> Iterator[Path]:
         def segment(delay: int, cost: int, start: int, end: int, link: int) -> Segment:
