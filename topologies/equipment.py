@@ -112,7 +112,8 @@ class Equipment:
         if self.agentless:
             yield f"no SID at {counted(len(self.agentless), 'router')} with `agent: false`"
         if self.drained:
-            yield f"no transit through {counted(len(self.drained), 'drained router')}"
+            routers = counted(len(self.drained), "drained router")
+            yield f"no path through {routers}, nor to one unless it is the only --to"
         ignored = {
             "areas": self.areas,
             "mtu": any(link.mtu for link in links),

@@ -66,6 +66,7 @@ def paths(
     started = perf_counter()
     topology = read_topology(file, read_options)
     source, destinations = _ends(topology, source, destinations or [])
+    topology = topology.around_drains(source, destinations[0] if len(destinations) == 1 else None)
     seconds = {"read": perf_counter() - started}
     avoid = {"routers": avoid_routers or (), "links": avoid_links or (), "tags": avoid_tags or ()}
     _check_constraints(topology, avoid, source, destinations)

@@ -82,7 +82,7 @@ class HeadEndSearch:
     @cached_property
     def constraints(self) -> Constraints:
         own = self.request.avoid_routers, self.request.avoid_links, self.request.avoid_tags
-        return Constraints(self.engine.topology, *own)
+        return Constraints(self.engine.topology, *own, source=self.source)
 
     @property
     def destinations(self) -> list[str]:
@@ -143,6 +143,7 @@ class HeadEndSearch:
         request = self.request
         return {
             "avoided": avoided,
+            "exclusions": self.constraints.exclusions,
             "max_segments": self.msd if count_sids else self.max_segments,
             "count_sids": count_sids,
             "segments_too": request.max_segments if count_sids else None,

@@ -1,12 +1,14 @@
 """The routers, links and tags that a segment list must avoid, as the links that they rule out."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 from pace6.errors import InputError, nearest, quoted
 from pace6.units import canonical
 
 from ...topologies import Topology
+from .exclusions import Exclusions
 
 Links = frozenset[int]
 """Positions in the topology's links."""
@@ -21,18 +23,29 @@ class Constraints:
         routers: Iterable[Hashable] = (),
         links: Iterable[Sequence[Hashable]] = (),
         tags: Iterable[str] = (),
+        *,
+        source: Hashable | None = None,
     ) -> None:
+        """With a `source`, lists from it also keep off the topology's other drained routers."""
         self._topology = topology
         self.routers = frozenset(map(self._name, _listed("routers", routers)))
+        drained = topology.drained - {self._name(source)} if source is not None else frozenset()
         self.links: Links = frozenset(
             [
                 *topology.unusable_links,
-                *self._links_at_routers(),
+                *self._links_at(self.routers | drained),
                 *self._links_between(_listed("links", links)),
                 *self._links_with_tags(_listed("tags", tags)),
             ]
         )
         """Every link that no ECMP branch may cross, in either direction."""
+
+    @cached_property
+    def exclusions(self) -> Exclusions:
+        """A router without an agent has no SID, and no neighbour has an End.X towards it."""
+        routers, links = self._topology.agentless, self._topology.links
+        adjacencies = ((link, end) for link in self._links_at(routers) for end in links[link].ends)
+        return Exclusions(targets=routers, adjacencies=frozenset(adjacencies))
 
     def check_end(self, router: Hashable, role: str) -> None:
         if self.routers and (name := self._name(router)) in self.routers:
@@ -41,9 +54,9 @@ class Constraints:
     def _name(self, router: Hashable) -> str:
         return self._topology.routers[self._topology.index(router)]
 
-    def _links_at_routers(self) -> list[int]:
-        links = self._topology.links if self.routers else ()
-        return [number for number, own in enumerate(links) if not self.routers.isdisjoint(own.ends)]
+    def _links_at(self, routers: frozenset[str]) -> list[int]:
+        links = self._topology.links if routers else ()
+        return [number for number, own in enumerate(links) if not routers.isdisjoint(own.ends)]
 
     def _links_between(self, pairs: list[Any]) -> list[int]:
         """Two routers stand for all the parallel links between them."""

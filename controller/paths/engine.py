@@ -194,9 +194,13 @@ class PathEngine:
         """
         limits = _limits(max_segments, max_delay_us, max_cost, count_sids, grain_us, effort)
         origin, earlier = self.topology.index(source), reuse._search if reuse else None
-        constraints = Constraints(self.topology, avoid_routers, avoid_links, avoid_tags)
+        constraints = Constraints(
+            self.topology, avoid_routers, avoid_links, avoid_tags, source=source
+        )
         constraints.check_end(source, "head-end")
         graphs, limits = self._without_links(constraints.links, limits)
+        if self.topology.agentless:
+            graphs, earlier = ReducedSrGraphs(graphs, constraints.exclusions), None
         search = Best2copE(graphs, origin, limits, int(effort), earlier)
         return Solution(search, constraints, self._names_like(source))
 

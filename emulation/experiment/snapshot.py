@@ -218,8 +218,7 @@ class Snapshot:
             (
                 link
                 for link in lacking
-                if id(link) not in between_agents
-                and (link.out.end_x_sid or link.back.end_x_sid)
+                if id(link) not in between_agents and (link.out.end_x_sid or link.back.end_x_sid)
             ),
         )
 

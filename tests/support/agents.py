@@ -62,9 +62,6 @@ class ScriptedAgent:
     def send(self, message):
         self._outbox.put(message)
 
-    def send(self, message):
-        self._outbox.put(message)
-
     def protection(self, name):
         return next(own for own in self.requests[-1].protections if own.name == name)
 
