@@ -144,12 +144,12 @@ def snapshot(
         raise InputError(f"{output}: a snapshot is YAML; `pace6 topology convert` gives the others")
 
     from ...controller.client import policy_of
-    from ...emulation.experiment.snapshot import KnownNetwork, Snapshot
+    from ...emulation.experiment.snapshot import ControllerSnapshot, KnownNetwork
 
     with connect(address, credentials) as client:
         network, statuses = KnownNetwork(client.routers()), client.policies()
     pinned = [status.policy.name for status in statuses if status.pinned]
-    taken = Snapshot(network, [policy_of(status.policy) for status in statuses], pinned)
+    taken = ControllerSnapshot(network, [policy_of(status.policy) for status in statuses], pinned)
     write_file(output, taken.to_yaml(now()).encode())
     note("\n  ".join(["The snapshot does not keep:", *taken.losses]))
     if obstacle := taken.obstacle_to_a_lab():

@@ -106,7 +106,7 @@ class KnownNetwork:
         return [links for links in members.values() if len(links) > 1]
 
 
-class Snapshot:
+class ControllerSnapshot:
     def __init__(
         self, network: KnownNetwork, policies: Sequence[Policy], pinned: Collection[str] = ()
     ) -> None:
