@@ -6,7 +6,9 @@ import os
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import wraps
+from math import isfinite
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -199,6 +201,10 @@ MaxSegments = Annotated[
 MaxCost = Annotated[
     int | None, typer.Option("--max-cost", min=0, metavar="N", help="The highest IGP cost.")
 ]
+MaxFileCost = Annotated[
+    float | None,
+    typer.Option("--max-cost", min=0, metavar="N", help="The highest cost, in the file's units."),
+]
 Minimize = Annotated[
     Literal["cost", "delay", "segments"],
     typer.Option("--minimize", help="What makes a list the best."),
@@ -234,11 +240,27 @@ Links = Annotated[
 ]
 
 
-def load_engine(*, for_controller: bool = False) -> None:
-    from ..controller.paths.engine import load_kernels
+def given_max_segments(context: typer.Context) -> int | None:
+    """None if the flag was left out, so that its default does not undercut a router's msd."""
+    origin = context.get_parameter_source("max_segments")
+    return None if origin and origin.name == "DEFAULT" else context.params["max_segments"]
 
-    notice = "Compiling the path engine. This takes some seconds, only once."
-    load_kernels(lambda: note(notice), for_controller=for_controller)
+
+def scaled_cost(cost: float | None, topology: Topology) -> int | None:
+    """A bound in the file's units, in those of the topology's links."""
+    if cost is not None and not isfinite(cost):
+        raise InputError(f"--max-cost: expected a number, not {cost}")
+    return None if cost is None else int(Fraction(str(cost)) * topology.cost_scale)
+
+
+def load_engine(topology: Topology | None = None, **uses: bool) -> None:
+    """With no topology, for a network of any size. `uses` are the keywords of `load_kernels`."""
+    from ..controller.paths.engine import is_small, load_kernels
+    from ..controller.paths.runtime.jit import mode
+
+    mode.announce = lambda: note("Compiling the path engine. This takes some seconds, only once.")
+    if topology is None or not is_small(topology):
+        load_kernels(**uses)
 
 
 def note_grain(asked_us: int, grain_us: int, error_us: int) -> None:

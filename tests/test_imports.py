@@ -17,8 +17,8 @@ ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
     "pace6": set(),
     "proto": set(),
-    "topologies": set(),
     "srv6": {"proto"},
+    "topologies": {"srv6"},
     "controller": {"proto", "topologies", "srv6"},
     "emulation": {"proto", "topologies", "srv6", "controller"},
     "cli": {"proto", "topologies", "srv6", "controller", "emulation"},
@@ -57,6 +57,11 @@ def test_every_folder_has_a_rule_and_every_package_is_shipped():
 def test_a_folder_imports_only_those_below_it(folder):
     allowed = MAY_IMPORT[folder] | {folder}
     assert [pair for pair in own_imports(folder) if pair[1].split(".")[1] not in allowed] == []
+
+
+def test_topologies_take_only_the_agents_parsers_of_igp_databases():
+    parsers = {"pace6.srv6.igp.isis_database", "pace6.srv6.igp.ospf_database.AreaGraph"}
+    assert {name for _, name in own_imports("topologies") if ".srv6." in name} == parsers
 
 
 def test_the_engine_knows_nothing_of_the_controller_around_it():

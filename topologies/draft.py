@@ -116,6 +116,8 @@ class Draft:
     positions_are_pixels: bool = False
     cost_scale: Fraction = Fraction(1)
     assumptions: list[str] = field(default_factory=list)
+    drained: set[str] = field(default_factory=set)
+    """The identifiers of the nodes that ask for no transit traffic."""
 
     @property
     def subject(self) -> str:

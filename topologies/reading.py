@@ -91,7 +91,10 @@ def read_file(path: Path, options: ReadOptions | None, is_referred_to: bool = Fa
         if isinstance(content, Topology):
             return Reading(file_format, content)
         if isinstance(content, Draft):
-            return Reading(file_format, *complete(content, options))
+            topology, no_delays = complete(content, options)
+            nodes = zip(content.nodes or (), topology.routers, strict=False)
+            drained = frozenset(name for node, name in nodes if node.identifier in content.drained)
+            return Reading(file_format, topology, no_delays, equipment=Equipment(drained=drained))
         return _read_yaml(content, options, is_referred_to)
 
 

@@ -1,5 +1,6 @@
 """`pace6 all-paths`: segment lists from many routers, streamed to a file."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -24,10 +25,11 @@ from ..output import Status, note
 
 @with_read_flags
 def all_paths(
+    context: typer.Context,
     file: File,
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", metavar="FILE", help="Gets one line of JSON a source."),
+        typer.Option("--output", "-o", metavar="FILE", help="Gets a line of JSON a source, or -."),
     ],
     sources: Annotated[
         list[str] | None,
@@ -35,7 +37,7 @@ def all_paths(
     ] = None,
     max_delay_us: MaxDelay = None,
     max_segments: options.MaxSegments = DEFAULT_MSD,
-    max_cost: options.MaxCost = None,
+    max_cost: options.MaxFileCost = None,
     minimize: options.Minimize = "cost",
     front: options.Front = False,
     grain_us: options.Grain = None,
@@ -52,17 +54,23 @@ def all_paths(
     with blame("--from"):
         names = (topology.routers[topology.index(name)] for name in sources or topology.routers)
         sources = list(dict.fromkeys(names))
-    if output.exists() and file.exists() and output.samefile(file):
+    if all(str(own) != "-" and own.exists() for own in (file, output)) and output.samefile(file):
         raise InputError(f"--output: {output} is the topology's own file")
     note_assumptions(topology)
 
-    options.load_engine()
-    from ...controller.all_paths.batch import Batch, Request
+    options.load_engine(topology)
+    from ...controller.all_paths.batch import Batch
     from ...controller.all_paths.cluster import lines_from_cluster
+    from ...controller.all_paths.request import Request
     from ...controller.paths import PathEngine
     from ..progress import with_bar
 
-    request = Request(max_segments, max_delay_us, max_cost, minimize, front, grain_us or 1, effort)
+    limits = (
+        options.given_max_segments(context),
+        max_delay_us,
+        options.scaled_cost(max_cost, topology),
+    )
+    request = Request(*limits, minimize, front, grain_us or 1, effort)
     paths, accuracy = 0, (1, 0)
     with _streamed(output) as stream, blame(file):
         engine = PathEngine(topology, threads=threads)
@@ -76,7 +84,8 @@ def all_paths(
                 paths += line.paths
                 accuracy = max(accuracy, (line.grain_us, line.error_us))
     options.note_grain(request.grain_us, *accuracy)
-    note(f"Wrote {counted(paths, 'list')} from {counted(len(sources), 'source')} to {output}.")
+    place = "standard output" if str(output) == "-" else output
+    note(f"Wrote {counted(paths, 'list')} from {counted(len(sources), 'source')} to {place}.")
     if not paths:
         raise typer.Exit(Status.NOT_MET)
 
@@ -84,6 +93,9 @@ def all_paths(
 @contextmanager
 def _streamed(output: Path) -> Iterator[BinaryIO]:
     """A file gets its name only when it is whole. A pipe or a device is written as it is."""
+    if str(output) == "-":
+        yield sys.stdout.buffer
+        return
     in_place = output.exists() and not output.is_file()
     partial = output if in_place else Path(f"{output.resolve()}.partial")
     try:

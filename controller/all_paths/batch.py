@@ -1,44 +1,17 @@
 """One question, asked of many sources."""
 
 import json
-from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
 from ..paths.engine import PathEngine, thread_pool
-from ..paths.query import Objective, Solution, front_query, path_tables
-from ..paths.segments import PathTable
 from .json_text import PathWriter
+from .request import HeadEndSearch, Request
 
 FORMAT_VERSION = 1
 
 # About how many destinations' lists wait in memory for each thread.
 _WAITING_DESTINATIONS = 50_000
-
-
-@dataclass(frozen=True)
-class Request:
-    max_segments: int
-    max_delay_us: int | None = None
-    max_cost: int | None = None
-    minimize: Objective = "cost"
-    front: bool = False
-    grain_us: int = 1
-    effort: int = 1
-
-    def solve(self, engine: PathEngine, source: str) -> Solution:
-        return engine.solve(
-            source,
-            max_segments=self.max_segments,
-            max_delay_us=self.max_delay_us,
-            max_cost=self.max_cost,
-            grain_us=self.grain_us,
-            effort=self.effort,
-        )
-
-    def tables(self, solution: Solution, destination: str | None = None) -> Iterator[PathTable]:
-        query = front_query(None, None, None, self.minimize, self.front)
-        return path_tables(solution, query, destination)
 
 
 class Line(NamedTuple):
@@ -64,9 +37,9 @@ class Batch:
         return thread_pool(self._engine).map(self._line, sources, share)
 
     def _line(self, source: str) -> Line:
-        solution = self._request.solve(self._engine, source)
-        tables = [table for table in self._request.tables(solution) if table.path_count]
-        grain_us, error_us = solution.grain_us(), solution.error_us()
+        search = HeadEndSearch(self._engine, self._request, source)
+        tables = [table for table in search.tables() if table.path_count]
+        grain_us, error_us = search.accuracy
         fields = {"version": FORMAT_VERSION, "source": source}
         start = json.dumps({**fields, "grain_us": grain_us, "error_us": error_us, "paths": []})
         texts = [memoryview(self._writer.text(table)) for table in tables]

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from pace6.errors import InputError
 from pace6.source import read_source
-from pace6.units import format_delay
+from pace6.units import as_cell, format_delay
 
 from ..lab import addressing
 from ..lab.addressing import Packet
@@ -85,9 +85,6 @@ class RunDirectory:
 
 
 _COLUMNS = ("step", "policy", "source", "destination", "path", "probe", "time_us", "delay_us")
-# A spreadsheet runs a cell that starts with one of these. The quote is among them so that taking
-# one leading quote off always gives the name back.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def start_samples(file: Path) -> None:
@@ -105,7 +102,7 @@ def append_samples(
 
     Each probe is its departure, where that was kept, and its delay unless it was lost.
     """
-    cells = list(map(_as_text, names))
+    cells = list(map(as_cell, names))
     _append(file, ((step, *cells, path, n, *probe) for n, probe in enumerate(probes, 1)))
 
 
@@ -113,10 +110,6 @@ def _append(file: Path, rows: Iterable[Iterable[object]]) -> None:
     with file.open("a", encoding="utf-8", newline="") as stream:
         # Quoted, or a spreadsheet that splits at semicolons would start a cell inside a name.
         csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
-
-
-def _as_text(name: str) -> str:
-    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
 
 
 def append_packets(folder: Path, packets: Iterable[Packet]) -> None:

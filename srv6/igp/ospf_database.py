@@ -31,12 +31,15 @@ class _LinkEnd(NamedTuple):
     router_id: str
     id: str
     cost: int
+    lan: str = ""
+    """The id of the designated router's end, on a LAN."""
 
 
-class _AreaGraph:
+class AreaGraph:
     def __init__(self, lsas: list[dict[str, Any]]) -> None:
         self.routers: set[str] = set()
         self.drained: set[str] = set()
+        self.border_routers: set[str] = set()
         self.prefixes: defaultdict[str, set[str]] = defaultdict(set)
         # By the ids of its own end and of the far one.
         self._ends: dict[tuple[str, str], _LinkEnd] = {}
@@ -53,6 +56,8 @@ class _AreaGraph:
             self.routers.add(router)
             if not {"R", "V6"} <= set(lsa["options"].split("|")):
                 self.drained.add(router)
+            if "B" in lsa.get("bits", ""):
+                self.border_routers.add(router)
             for link in lsa["lsaDescription"]:
                 self._add_link(router, link)
         elif lsa["type"] == "Network":
@@ -66,11 +71,11 @@ class _AreaGraph:
         if link["type"] == _POINT_TO_POINT:
             self._ends[end.id, far_id] = end
         elif link["type"] == _TRANSIT:
-            self._lans[far_id].append(end)
+            self._lans[far_id].append(end._replace(lan=far_id))
         elif link["type"] not in _NO_LINKS:
             raise ValueError(f"a link of the type {link['type']}")
 
-    def _two_way_links(self) -> Iterator[tuple[_LinkEnd, _LinkEnd]]:
+    def two_way_links(self) -> Iterator[tuple[_LinkEnd, _LinkEnd]]:
         for (own_id, far_id), end in self._ends.items():
             if far := self._ends.get((far_id, own_id)):
                 yield end, far
@@ -78,10 +83,14 @@ class _AreaGraph:
             ends = [end for end in claims if end.router_id in self._attached.get(lan, ())]
             yield from ((a, b) for a in ends for b in ends if a.router_id != b.router_id)
 
+    def routers_with_one_way_links(self) -> set[str]:
+        claimed = {*self._ends.values(), *(end for ends in self._lans.values() for end in ends)}
+        return {end.router_id for end in claimed - {near for near, _ in self.two_way_links()}}
+
     def reached_from(self, root: str) -> dict[str, list[tuple[_LinkEnd, _LinkEnd]]]:
         """Each router with its links. A dead router's LSAs stay, but nothing leads to it."""
         links: defaultdict[str, list[tuple[_LinkEnd, _LinkEnd]]] = defaultdict(list)
-        for near, far in self._two_way_links():
+        for near, far in self.two_way_links():
             links[near.router_id].append((near, far))
         reached, waiting = dict[str, list[tuple[_LinkEnd, _LinkEnd]]](), [root]
         while waiting:
@@ -96,7 +105,7 @@ def parse_database(
 ) -> pb.IgpDatabase:
     """In one order, so that the same graph compares equal."""
     graphs = {
-        area: _AreaGraph(part["lsa"])
+        area: AreaGraph(part["lsa"])
         for part in answer["areaScopedLinkStateDb"]
         if (area := parse_area(part["areaId"])) in areas
     }

@@ -57,7 +57,7 @@ class ScriptedAgent:
         return {route.prefix: list(route.sids) for route in self.requests[-1].routes}
 
     def report(self, state):
-        self._outbox.put(pb.AgentMessage(state=state))
+        self.send(pb.AgentMessage(state=state))
 
     def send(self, message):
         self._outbox.put(message)

@@ -40,6 +40,11 @@ _LIKE_YAML = re.compile(r"""\[|-(\s|$)|["']?[\w.-]+["']? *:(\s|$)""")
 _LIKE_NETWORKX = re.compile(r"""[^{]+[\s,;|]\{(?:\}|['"\d].*\})\s*$|(?:\([^()]*\)\s*){2}$""")
 _OWN_KEYS = {"version", "topology", "links", "routers", "lans", "areas", "ipv4"}
 _EXPERIMENT_KEYS = {"policies", "steps", "controller"}
+# What FRR's `show ... database` commands print, anywhere in a terminal's log.
+_DATABASES = {
+    "frr-ospf6": ('ScopedLinkStateDb"', "Scoped Link State Database", "OSPF Router with ID ("),
+    "frr-isis": (" link-state database:\n", " link-state database: ", "LSP ID                  "),
+}
 
 # Formats that pace6 knows and does not read. Those of text are tried only once it is refused.
 _OTHER_TEXT = {
@@ -80,6 +85,12 @@ def detect(source: Source, options: ReadOptions) -> "_Found":
     That is a whole topology if nothing is left to derive, and a document for pace6's own YAML,
     which can name another file.
     """
+    if igps := [igp for igp, signs in _DATABASES.items() if _has_line(source, signs)]:
+        from .frr_database import read_isis_database, read_ospf_database
+
+        if len(igps) > 1:
+            raise source.error(None, "the file has the databases of OSPF and of IS-IS: keep one")
+        return igps[0], (read_isis_database if igps == ["frr-isis"] else read_ospf_database)(source)
     syntax = _syntax_of(source, options)
     try:
         return _read(source, syntax, options)
@@ -88,6 +99,13 @@ def detect(source: Source, options: ReadOptions) -> "_Found":
         if is_unknown or "holds no list of links" in str(error):
             _refuse_other_text(source)
         raise
+
+
+def _has_line(source: Source, signs: tuple[str, ...]) -> bool:
+    """Outside a comment. A plain search is far quicker than a pattern, and files can be large."""
+    text = source.text
+    offsets = (offset for offset in map(text.rfind, signs) if offset >= 0)
+    return any("#" not in text[text.rfind("\n", 0, end) + 1 : end] for end in offsets)
 
 
 def _refuse_other_text(source: Source) -> None:

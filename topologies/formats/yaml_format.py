@@ -12,7 +12,7 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import fields, model_validator
 
 from pace6.errors import InputError, quoted
-from pace6.units import MAX_MSD, format_milliseconds, parse_area, parse_delay, parse_whole
+from pace6.units import MAX_DELAY_US, MAX_MSD, parse_area, parse_delay, parse_whole, write_duration
 from pace6.yaml_document import (
     Document,
     Ends,
@@ -27,8 +27,10 @@ from pace6.yaml_document import (
 
 from ..draft import Draft, Edge, Field, Node
 from ..equipment import (
+    MAX_LAN_ROUTERS,
     MAX_MTU,
     MIN_MTU,
+    UNKNOWN_DELAY,
     AreaSettings,
     AreaType,
     Equipment,
@@ -61,8 +63,6 @@ def _parse_range(text: str) -> str:
 
 
 _Text = Annotated[str | None, scalar(_parse_given)]
-# The graph has a link for each two of them.
-_MOST_LAN_ROUTERS = 100
 # One error is shown, and collecting a million would take long.
 _FAIL_FAST = fields.Field(fail_fast=True)
 
@@ -88,6 +88,17 @@ class _LinkKeys(_GroupKeys):
     down: Flag = False
     configured_delay: Annotated[int | None, scalar(parse_delay)] = None
 
+    @property
+    def has_unknown_delay(self) -> bool:
+        return (self.delay or "").strip().lower() == UNKNOWN_DELAY
+
+    @model_validator(mode="after")
+    def _one_word_on_its_delay(self) -> Self:
+        is_given = self.configured_delay is not None or (self.reverse and self.reverse.delay)
+        if self.has_unknown_delay and is_given:
+            raise InputError("a link of unknown delay has no `configured_delay` or reverse `delay`")
+        return self
+
 
 class _LanKeys(_GroupKeys):
     name: Name
@@ -101,8 +112,8 @@ class _LanKeys(_GroupKeys):
     @model_validator(mode="after")
     def _can_elect(self) -> Self:
         count = len(self.routers)
-        if not 2 <= len(set(self.routers)) == count <= _MOST_LAN_ROUTERS:
-            raise InputError(f"a LAN has 2 to {_MOST_LAN_ROUTERS} routers, each named once")
+        if not 2 <= len(set(self.routers)) == count <= MAX_LAN_ROUTERS:
+            raise InputError(f"a LAN has 2 to {MAX_LAN_ROUTERS} routers, each named once")
         if self.priorities is not None and len(self.priorities) != count:
             raise InputError(f"give a priority for each of the {count} routers, in their order")
         if self.priorities and not any(self.priorities):
@@ -172,6 +183,8 @@ def draft_of(file: TopologyFile, document: Document) -> Draft:
     edges = []
     for number, link in enumerate(file.links or ()):
         there = _fields(link, document, ("links", number))
+        if link.has_unknown_delay:
+            there["delay"] = there["delay"]._replace(text=f"{MAX_DELAY_US}us")
         back = link.reverse and there | _fields(
             link.reverse, document, ("links", number, "reverse")
         )
@@ -217,8 +230,15 @@ def equipment_of(
     entries = [link for link in file.links or () if link.ends[0] != link.ends[1]]
     links, lans, first = dict(inherited.links), list(inherited.lans), len(entries)
     for number, link in enumerate(entries):
-        if link.mtu or link.rate or link.down or link.configured_delay is not None:
-            links[number] = LinkEquipment(link.mtu, link.rate, link.down, link.configured_delay)
+        given = (
+            link.mtu,
+            link.rate or None,
+            link.down,
+            link.configured_delay,
+            link.has_unknown_delay,
+        )
+        if given != LinkEquipment():
+            links[number] = LinkEquipment(*given)
     for number, lan in enumerate(file.lans):
         if any(other.name == lan.name for other in lans):
             raise document.error(("lans", number, "name"), "a second LAN has this name")
@@ -274,9 +294,13 @@ def write_yaml(topology: Topology) -> tuple[str, list[str]]:
     """One link a line. PyYAML's emitter is too slow for a continent."""
     names = {name: _scalar(name) for name in topology.routers}
     lines = [f"version: {FORMAT_VERSION}", "links:"]
-    lines += (_link(link, names, _groups(topology, n)) for n, link in enumerate(topology.links))
+    lines += (
+        _link(link, names, _groups(topology, n), n in topology.unusable_links)
+        for n, link in enumerate(topology.links)
+    )
     linked = dict.fromkeys(end for link in topology.links for end in link.ends)
-    if topology.msd or topology.positions or tuple(linked) != topology.routers:
+    has_settings = topology.msd or topology.positions or topology.agentless or topology.drained
+    if has_settings or tuple(linked) != topology.routers:
         lines.append("routers:")
         for name, written in names.items():
             entry = f"name: {written}"
@@ -284,15 +308,19 @@ def write_yaml(topology: Topology) -> tuple[str, list[str]]:
                 entry += f", latitude: {position.latitude}, longitude: {position.longitude}"
             if name in topology.msd:
                 entry += f", msd: {topology.msd[name]}"
+            entry += ", agent: false" * (name in topology.agentless)
+            entry += ", drained: true" * (name in topology.drained)
             lines.append(f"  - {{{entry}{'' if name in linked else ', isolated: true'}}}")
     return "\n".join([*lines, ""]), []
 
 
-def _link(link: Link, names: dict[str, str], groups: str) -> str:
+def _link(link: Link, names: dict[str, str], groups: str, is_unknown: bool) -> str:
     there, back = (
-        f"delay: {format_milliseconds(delay_us).rstrip('0').rstrip('.')}ms, cost: {cost}"
+        f"delay: {write_duration(delay_us)}, cost: {cost}"
         for delay_us, cost in zip(link.delays_us, link.costs, strict=True)
     )
+    if is_unknown:
+        there, back = f"delay: {UNKNOWN_DELAY}, cost: {link.costs[0]}", f"cost: {link.costs[1]}"
     area = f", area: {link.area}" if link.area else ""
     reverse = f", reverse: {{{back}}}" if link.is_asymmetric else ""
     ends = f"{names[link.ends[0]]}, {names[link.ends[1]]}"
