@@ -1,5 +1,7 @@
 """The entry point: the list of commands, and how each kind of failure ends the process."""
 
+import atexit
+import gc
 import os
 import select
 import sys
@@ -44,6 +46,10 @@ def _options(
 def main() -> None:
     # gRPC's own log repeats each failure that we report.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    # No command does linear algebra, and starting its threads would slow the import of NumPy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The interpreter's last collection would visit every object, only to end the process.
+    atexit.register(gc.freeze)
     stop_on_signals()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]

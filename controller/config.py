@@ -38,6 +38,8 @@ class Settings:
     """Between two checks of one policy. 0 for none."""
     link_delays_us: Mapping[frozenset[str], int] = field(default_factory=dict)
     """Of the links between two routers that have no agent, by their router IDs."""
+    router_count: int | None = None
+    """Where it is known beforehand, as in a lab. A tiny network needs no compiled kernels."""
 
 
 _SECOND_US = 10**6

@@ -31,6 +31,8 @@ from .southbound.messages import Report
 from .southbound.sessions import ProtectionRequest, Protections, Sessions
 from .store import Store
 
+# On a larger network, interpreted kernels would add noticeably to the time of a reroute.
+_INTERPRETED_ROUTERS = 12
 # After a restart, agents have this long to say what changed meanwhile, before any route does.
 _RECOVERY_SECONDS = 5
 _POLL_SECONDS = 0.01
@@ -121,7 +123,8 @@ class ClosedLoop:
 
     async def run(self) -> None:
         stored = {name for name, record in self.lsdb.records.items() if record.sids}
-        await self.on_planner_thread(lambda: load_kernels(for_controller=True))
+        if (count := self.settings.router_count) is None or count > _INTERPRETED_ROUTERS:
+            await self.on_planner_thread(lambda: load_kernels(for_controller=True))
         await _until(lambda: self.agents.keys() >= stored, _RECOVERY_SECONDS)
         self._mark_silent()
         while True:

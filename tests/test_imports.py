@@ -42,7 +42,9 @@ def imports(file):
 
 def own_imports(folder):
     """All but those of the shared modules in `pace6/`, which every folder may import."""
-    found = [(file, name) for file in (ROOT / folder).rglob("*.py") for name in imports(file)]
+    # The package's own names are imported only for type checkers.
+    files = set((ROOT / folder).rglob("*.py")) - {ROOT / "pace6" / "__init__.py"}
+    found = [(file, name) for file in sorted(files) for name in imports(file)]
     folders = tuple(f"pace6.{top}." for top in MAY_IMPORT)
     return [(file, name) for file, name in found if f"{name}.".startswith(folders)]
 

@@ -1,5 +1,6 @@
 """`pace6 paths`: segment lists from one router of a file, with no lab."""
 
+import gc
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -65,6 +66,8 @@ def paths(
         check_report_path(report, file)
     started = perf_counter()
     topology = read_topology(file, read_options)
+    # Each later collection would otherwise visit every link.
+    gc.freeze()
     source, destinations = _ends(topology, source, destinations or [])
     seconds = {"read": perf_counter() - started}
     avoid = {"routers": avoid_routers or (), "links": avoid_links or (), "tags": avoid_tags or ()}

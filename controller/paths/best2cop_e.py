@@ -81,14 +81,15 @@ class Best2copE:
                 for key, result in reuse._results.items()
                 if all(map(graphs.is_current, key))
             }
+        self._stages: dict[int, Stage] = {}
         first_of_depth = np.minimum(np.arange(limits.depth + 2), 1)
         empty_list = UpstreamLabels(np.zeros(1, LABEL), first_of_depth, np.array([source]))
         earlier = _EarlierStages((), (), empty_list, limits.grain)
         for group in dict.fromkeys((partition.group.item(source), 0)):
             if len(partition.groups[group][0].routers):
-                self._last_group, self._last = group, self._run(group, earlier)
+                self._stages = {group: self._run(group, earlier)}
                 if len(partition.groups) > 1:
-                    earlier = _with_stage(earlier, self._last)
+                    earlier = _with_stage(earlier, self._stages[group])
         self._earlier = earlier
 
     def groups(self, destination: int | None) -> list[int]:
@@ -97,10 +98,14 @@ class Best2copE:
         return partition.used_groups if destination is None else [partition.group.item(destination)]
 
     def stage(self, group: int) -> Stage:
-        return self._last if group == self._last_group else self._run(group, self._earlier)
+        if group not in self._stages:
+            self._stages[group] = self._run(group, self._earlier)
+        return self._stages[group]
 
     def stages(self, destination: int | None) -> Iterator[Stage]:
-        return self.graphs.pool.map(self.stage, self.groups(destination))
+        groups = self.groups(destination)
+        self.graphs.pool.run(self.stage, [group for group in groups if group not in self._stages])
+        return map(self.stage, groups)
 
     def _run(self, group: int, earlier: _EarlierStages) -> Stage:
         graphs = self.graphs

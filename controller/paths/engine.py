@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from pace6.errors import InputError
 from pace6.units import DEFAULT_MSD, MAX_COST, MAX_DELAY_US, MAX_MSD
 
-from ...topologies import Link, Topology, areas, from_networkx
+from ...topologies import Link, Topology, from_networkx
 from . import encoding
 from .best2cop_e import Best2copE
 from .constraints import Constraints, Links
@@ -94,10 +94,7 @@ class PathEngine:
             topology = from_networkx(topology)
         if locator_areas is not None and len(locator_areas) != len(topology.routers):
             raise InputError("locator_areas must have one area for each router")
-        if locator_areas is None:
-            locator_areas = areas.locator_areas(topology)
-        if not is_small(topology):
-            mode.is_compiled = True
+        mode.is_compiled |= not is_small(topology)
         pool = ThreadPool(usable_cores() if threads is None else threads)
         earlier = reuse._graphs if reuse else None
         known = earlier.partition.areas if earlier else ()
@@ -411,6 +408,7 @@ def engine_areas(engine: PathEngine) -> list[Area]:
 
 
 def prepare_area(area: Area) -> Area:
+    mode.is_compiled |= len(area.routers) > SMALL_ROUTERS
     area.spf_trees(ThreadPool(1))
     return area
 
@@ -421,6 +419,7 @@ def adopt_areas(engine: PathEngine, prepared: Sequence[Area], *, threads: int) -
     """
     for own, copy in zip(engine_areas(engine), prepared, strict=True):
         own.adopt_spf_trees(copy)
+    mode.is_compiled |= not is_small(engine.topology)
     engine._graphs.pool = ThreadPool(threads)
 
 

@@ -198,7 +198,9 @@ class SrGraphs:
             areas = partition.groups[group]
             self.check_size(areas)
             routers = np.concatenate([area.routers for area in areas])
-            homes = tuple(partition.areas[home] for home in np.unique(partition.home[routers]))
+            homes = tuple(
+                partition.areas[home] for home in sorted(set(partition.home[routers].tolist()))
+            )
             graph = self._by_areas.get((areas, homes)) or SrGraph(areas, partition.backbone, homes)
             self._by_group[group] = self._by_areas.setdefault((areas, homes), graph)
         return self._by_group[group]
@@ -211,7 +213,8 @@ class SrGraphs:
         return segments
 
     def link_numbers(self, graph: SrGraph) -> Ints:
-        return np.concatenate([self.partition.link_numbers[area] for area in graph.areas])
+        parts = [self.partition.link_numbers[area] for area in graph.areas]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def check_size(self, areas: Sequence[Area]) -> None:
         counts = [len(area.routers) for area in areas if not area.has_spf_trees]

@@ -380,6 +380,7 @@ class Lab:
         try:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pace6-")))
             socket, log = socket or folder / "controller.sock", log or folder / "lab.log"
+            settings = replace(settings, router_count=len(self.topology.routers))
             self.controller = stack.enter_context(Controller(socket, settings))
             self.client = stack.enter_context(Client(socket))
             worker = start_worker(self.backend, self.frr, routers, folder, socket, log)

@@ -11,11 +11,12 @@ import numpy as np
 from pace6.errors import InputError, quoted
 from pace6.units import MAX_AREA, MAX_COST, MAX_DELAY_US
 
-from ....topologies import Topology
+from ....topologies import Topology, areas
 from ....topologies.model import BACKBONE
 from ..runtime.arrays import HOP, NONE, UNREACHABLE, Flags, Ints, Records
+from ..runtime.jit import mode
 from ..runtime.threads import ThreadPool
-from ..runtime.tuning import LANES, PAIRS_PER_JOB
+from ..runtime.tuning import LANES, PAIRS_PER_JOB, SMALL_ROUTERS
 from . import spf
 from .spf import connected_pieces, shortest_paths
 
@@ -98,11 +99,10 @@ class Area:
                 *spf.rank_parallel_links(self.links),
                 np.empty(len(self.links), np.bool_),
             )
-            order = spf.breadth_first_order(*self._outgoing)
-            shared = (order, *self._outgoing, self._unreached(), trees.parents, trees.is_matched)
-            share = LANES * max(1, PAIRS_PER_JOB // (count * LANES or 1))
-            shares = (order[first : first + share] for first in range(0, count, share))
-            pool.run(lambda roots: spf.grow_trees(roots, *shared), shares)
+            if count <= SMALL_ROUTERS and not mode.is_compiled:
+                spf.grow_small_trees(self.links, trees.parents, trees.is_matched)
+            else:
+                self._grow_trees(trees, pool)
             self._spf_trees = trees
         return self._spf_trees
 
@@ -110,6 +110,13 @@ class Area:
         """The node segment from each source to its target, as [plane, pair]."""
         trees, ends = self.spf_trees(pool), (self.local(sources), self.local(targets))
         return spf.weigh_paths(*ends, *self._outgoing, trees.parents, trees.is_branch)
+
+    def _grow_trees(self, trees: SpfTrees, pool: ThreadPool) -> None:
+        order, count = spf.breadth_first_order(*self._outgoing), len(self.routers)
+        shared = (order, *self._outgoing, self._unreached(), trees.parents, trees.is_matched)
+        share = LANES * max(1, PAIRS_PER_JOB // (count * LANES or 1))
+        shares = (order[first : first + share] for first in range(0, count, share))
+        pool.run(lambda roots: spf.grow_trees(roots, *shared), shares)
 
     def _unreached(self) -> np.integer:
         """Lanes of 32 bits are twice as fast, and hold all paths of most areas."""
@@ -140,13 +147,15 @@ class AreaPartition:
     def __init__(
         self,
         topology: Topology,
-        locator_areas: Sequence[int],
+        locator_areas: Sequence[int] | Ints | None,
         known: Iterable[Area] = (),
         avoided: Iterable[int] = (),
     ) -> None:
         count = len(topology.routers)
         ends, delays, costs, link_areas = _link_columns(topology)
         delays.reshape(-1, 2)[list(avoided)] = AVOIDED_DELAY_US
+        if locator_areas is None:
+            locator_areas = _usual_locator_areas(topology, ends, link_areas)
         self.locator_areas = locator_areas
         # A vertex is one router in one area. Each end of a link has one, and so has a locator.
         wanted = np.concatenate((link_areas.repeat(2), np.array(locator_areas, np.int64))) * count
@@ -209,8 +218,8 @@ class AreaPartition:
         numbers: dict[tuple[Area, ...], int] = {(a,): n for n, a in enumerate(self.areas)}
         self.group = np.where(self.in_backbone, 0, self.home)
         """Each router's position in `groups`."""
-        for border, areas in own.items():
-            self.group[border] = numbers.setdefault(areas, len(numbers))
+        for border, attached in own.items():
+            self.group[border] = numbers.setdefault(attached, len(numbers))
         self.groups = list(numbers)
         """The areas that one search covers: all of a router's but the backbone, or else that."""
         self.used_groups: list[int] = np.unique(self.group).tolist()
@@ -221,6 +230,21 @@ def router_numbers(topology: Topology, names: Sequence[str]) -> Ints:
         return np.fromiter(map(topology._indices.__getitem__, names), np.int64, len(names))
     except KeyError:
         return np.fromiter(map(topology.index, names), np.int64)
+
+
+def _usual_locator_areas(topology: Topology, ends: Ints, link_areas: Ints) -> Ints:
+    """As `topologies.areas.locator_areas`, which is slower and only asked to name a fault."""
+    count, end_areas = len(topology.routers), link_areas.repeat(2)
+    lowest = np.full(count, UNREACHABLE)
+    np.minimum.at(lowest, ends, end_areas)
+    joins_areas = ((lowest[ends] != BACKBONE) & (lowest[ends] != end_areas)).any()
+    whole, backbone = (
+        connected_pieces(count, own[::2].copy(), own[1::2].copy())[lowest == BACKBONE]
+        for own in (ends, ends[end_areas == BACKBONE])
+    )
+    if joins_areas or len(set(whole.tolist())) < len(set(backbone.tolist())):
+        areas.locator_areas(topology)
+    return np.where(lowest == UNREACHABLE, BACKBONE, lowest)
 
 
 def _spans(firsts: Ints) -> list[slice]:

@@ -117,7 +117,9 @@ class AreaViews:
 
     def between(self, source: int, destination: int) -> AreaView:
         partition = self._partition
-        groups = frozenset[int]((0, partition.group.item(source), partition.group.item(destination)))
+        groups = frozenset[int](
+            (0, partition.group.item(source), partition.group.item(destination))
+        )
         if (view := self._kept.get(groups)) is None:
             areas = [area for group in sorted(groups) for area in partition.groups[group]]
             view, kept = AreaView(partition, list(dict.fromkeys(areas))), dict(self._kept)

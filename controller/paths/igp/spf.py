@@ -154,6 +154,26 @@ def grow_trees(
                 is_matched[number] = delays[links[number].end, lane] <= links[number].delay
 
 
+def grow_small_trees(links: Records, parents: Parents, is_matched: Flags) -> None:
+    """As `grow_trees`, by Floyd-Warshall on whole arrays, since Python has no lanes."""
+    starts, ends = links["start"], links["end"]
+    costs, delays = np.full(parents.shape, UNREACHABLE), np.zeros(parents.shape, np.int64)
+    np.minimum.at(costs, (starts, ends), links["cost"])
+    np.maximum.at(delays, (starts, ends), links["delay"] * (links["cost"] == costs[starts, ends]))
+    np.fill_diagonal(costs, 0)
+    for via in range(len(parents)):
+        new_costs, new_delays = costs[:, [via]] + costs[via], delays[:, [via]] + delays[via]
+        wins = (new_costs < costs) | ((new_costs == costs) & (new_delays > delays))
+        wins &= new_costs < UNREACHABLE
+        costs[wins], delays[wins] = new_costs[wins], new_delays[wins]
+    is_last = costs[:, starts] + links["cost"] == costs[:, ends]
+    is_last &= delays[:, starts] + links["delay"] == delays[:, ends]
+    roots, last = is_last.nonzero()
+    parents.fill(NO_PARENT)
+    np.minimum.at(parents, (roots, ends[last]), starts[last].astype(np.uint16))
+    is_matched[:] = delays[starts, ends] <= links["delay"]
+
+
 @kernel
 def weigh_paths(
     roots: Ints, ends: Ints, first_link: Ints, links: Records, parents: Parents, is_branch: Flags

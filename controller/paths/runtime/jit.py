@@ -44,7 +44,7 @@ mode = _Mode()
 kernel has to be compiled, and cannot only be loaded."""
 
 
-class _Kernel:
+class _TieredKernel:
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
         self._function, self._options = function, options
@@ -69,12 +69,12 @@ class _Kernel:
 
 def kernel(function: _Function) -> _Function:
     """For calls from Python, which run without the GIL once it is compiled."""
-    return cast(_Function, _Kernel(function, nogil=True))
+    return cast(_Function, _TieredKernel(function, nogil=True))
 
 
 def workspace_kernel(function: _Function) -> _Function:
     """A kernel that allocates nothing. It then counts no references, which takes atomic steps."""
-    return cast(_Function, _Kernel(function, nogil=True, _nrt=False))
+    return cast(_Function, _TieredKernel(function, nogil=True, _nrt=False))
 
 
 def subroutine(function: _Function, **options: Any) -> _Function:
