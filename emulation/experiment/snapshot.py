@@ -59,9 +59,8 @@ class KnownLink(NamedTuple):
     def in_graph(self) -> Link:
         delays_us = self.out.delay_us, self.back.delay_us
         costs = self.out.cost, self.back.cost
-        return Link(
-            self.ends, delays_us if self.has_delay else (MAX_DELAY_US,) * 2, costs, self.out.area
-        )
+        unknown = MAX_DELAY_US, MAX_DELAY_US
+        return Link(self.ends, delays_us if self.has_delay else unknown, costs, self.out.area)
 
     def __str__(self) -> str:
         return "–".join(self.ends)
@@ -313,8 +312,10 @@ def _given(**values: object) -> _Entry:
 
 def _flow(entry: object) -> str:
     """On one line."""
-    options = {"default_flow_style": True, "allow_unicode": True, "sort_keys": False}
-    return yaml.safe_dump([entry], width=inf, **options).strip()[1:-1]
+    text = yaml.safe_dump(
+        [entry], width=inf, default_flow_style=True, allow_unicode=True, sort_keys=False
+    )
+    return text.strip()[1:-1]
 
 
 def _naturally(text: str) -> tuple[int, str]:
