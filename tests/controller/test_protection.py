@@ -109,9 +109,9 @@ def test_the_head_end_gets_both_lists_and_their_ways_back(serve):
                 return_delay_us=2000,
             ),
             standby=pb.ProtectedList(
-                sids=["fd06:0:3:e103::", "fd06:0:5:e001::"],
-                ipv4_sids=["fd06:0:3:e103::", "fd06:0:5:e002::"],
-                return_sids=["fd06:1:4::2", "fd06:0:1:e001::"],
+                sids=["fd06:0:3:e000::", "fd06:0:5:e001::"],
+                ipv4_sids=["fd06:0:3:e000::", "fd06:0:5:e002::"],
+                return_sids=["fd06:0:3:e000::", "fd06:0:1:e001::"],
                 return_delay_us=4000,
             ),
         )

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import signal
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -36,4 +37,6 @@ def pace6(*arguments):
             main()
         except SystemExit as ending:
             status = ending.code
-    return Outcome(status, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
+    # Whether a kernel is compiled now depends on the tests that ran before.
+    said = re.sub(r"(?m)^Compiling the path engine.*\n", "", err.buffer.getvalue().decode())
+    return Outcome(status, out.buffer.getvalue().decode(), said)
