@@ -1,5 +1,6 @@
 """Arguments that several commands take, and the notes that go with them."""
 
+import gc
 import inspect
 import logging
 import os
@@ -260,7 +261,19 @@ def load_engine(topology: Topology | None = None, **uses: bool) -> None:
 
     mode.announce = lambda: note("Compiling the path engine. This takes some seconds, only once.")
     if topology is None or not is_small(topology):
-        load_kernels(**uses)
+        with loading():
+            load_kernels(**uses)
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For making objects that last. Each collection of garbage would visit them all in vain."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def note_grain(asked_us: int, grain_us: int, error_us: int) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from decimal import MAX_EMAX, MAX_PREC, MIN_EMIN, Context, Decimal
 from ipaddress import IPv4Address
 from math import ceil, floor
@@ -57,6 +58,17 @@ def parse_name(text: str) -> str:
     if not name.isprintable() and _NOT_TEXT.search(name):
         raise InputError(f"the name {quoted(name)} holds a control character")
     return name
+
+
+def are_names(texts: Collection[str]) -> bool:
+    """Whether `parse_name` would take each as it is. It is quicker for many."""
+    lengths, joined = set(map(len, texts)), "|".join(texts)
+    if joined.isascii() and joined.isprintable() and " " not in joined:
+        return all(0 < length <= MAX_NAME_LENGTH for length in lengths)
+    try:
+        return all(parse_name(text) == text for text in texts)
+    except InputError:
+        return False
 
 
 def parse_number(text: str) -> Decimal:

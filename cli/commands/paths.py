@@ -1,6 +1,5 @@
 """`pace6 paths`: segment lists from one router of a file, with no lab."""
 
-import gc
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -65,9 +64,8 @@ def paths(
     if report:
         check_report_path(report, file)
     started = perf_counter()
-    topology = read_topology(file, read_options)
-    # Each later collection would otherwise visit every link.
-    gc.freeze()
+    with options.loading():
+        topology = read_topology(file, read_options)
     source, destinations = _ends(topology, source, destinations or [])
     topology = topology.around_drains(source, destinations[0] if len(destinations) == 1 else None)
     seconds = {"read": perf_counter() - started}

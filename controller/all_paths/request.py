@@ -56,7 +56,7 @@ class Request:
 
     def tables(self, solution: Solution, destination: str | None = None) -> Iterator[PathTable]:
         query = front_query(None, None, None, self.minimize, self.front)
-        return path_tables(solution, query, destination)
+        return path_tables(solution, query, destination, is_last=destination is None)
 
 
 class HeadEndSearch:
@@ -76,7 +76,7 @@ class HeadEndSearch:
         most = min(max(2 * self.msd - 1, DEFAULT_MSD), MAX_MSD) if self.msd else DEFAULT_MSD
         self.max_segments = request.max_segments or most
         self.accuracy = 1, 0
-        """The worst grain and error of the tables so far."""
+        """The worst grain and error of the questions whose tables have all been read."""
         self._solutions: dict[bool, Solution] = {}
 
     @cached_property
@@ -95,11 +95,11 @@ class HeadEndSearch:
 
     def tables(self, destinations: Sequence[str] = ()) -> Iterator[PathTable]:
         for destination in destinations or [None]:
-            with_sids = enumerate(self._tables(destination, count_sids=True))
+            with_sids: list[PathTable] = []
             for number, table in enumerate(self._tables(destination, count_sids=False)):
                 if self.msd and len(refused := table.destinations[table.sid_counts > self.msd]):
-                    other = next(own for place, own in with_sids if place == number)
-                    table = self._within_max_segments(table.replacing(refused, other))
+                    with_sids = with_sids or list(self._tables(destination, count_sids=True))
+                    table = self._within_max_segments(table.replacing(refused, with_sids[number]))
                 yield table
 
     def paths(self, destinations: Sequence[str] = ()) -> Iterator[Path]:
@@ -135,9 +135,9 @@ class HeadEndSearch:
                 self.request, max_segments=self.msd if count_sids else self.max_segments
             )
             solution = self._solutions[count_sids] = limited.solve(engine, source, count_sids)
+        yield from self.request.tables(solution, destination)
         accuracy = solution.grain_us(destination), solution.error_us(destination)
         self.accuracy = max(self.accuracy, accuracy)
-        yield from self.request.tables(solution, destination)
 
     def _question(self, avoided: Links, count_sids: bool) -> dict[str, Any]:
         request = self.request

@@ -4,7 +4,6 @@ Each search is a *stage*, which runs `best2cop` within a budget and starts from 
 stages upstream. `inter_area` carries those labels across the border routers.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from . import best2cop, pareto, workspace
 from .igp.areas import Area
 from .inter_area import OtherAreas, UpstreamLabels
 from .runtime import tuning
-from .runtime.arrays import LABEL, NONE, Ints, Records
+from .runtime.arrays import LABEL, NONE, Ints, Records, copy_records
 from .runtime.jit import kernel, mode
 from .runtime.threads import ThreadPool
 from .sr_graph import IntraAreaSegments, SrGraph, SrGraphs
@@ -82,6 +81,7 @@ class Best2copE:
                 if all(map(graphs.is_current, key))
             }
         self._stages: dict[int, Stage] = {}
+        self._grains: dict[int, int] = {}
         first_of_depth = np.minimum(np.arange(limits.depth + 2), 1)
         empty_list = UpstreamLabels(np.zeros(1, LABEL), first_of_depth, np.array([source]))
         earlier = _EarlierStages((), (), empty_list, limits.grain)
@@ -97,30 +97,36 @@ class Best2copE:
         partition = self.graphs.partition
         return partition.used_groups if destination is None else [partition.group.item(destination)]
 
-    def stage(self, group: int) -> Stage:
-        if group not in self._stages:
-            self._stages[group] = self._run(group, self._earlier)
-        return self._stages[group]
+    def stage(self, group: int, is_kept: bool = True) -> Stage:
+        """A stage that is read only once need not be kept, and the next reuses its memory."""
+        if (stage := self._stages.get(group)) is None:
+            stage = self._run(group, self._earlier, is_kept)
+            if is_kept:
+                self._stages[group] = stage
+        self._grains[group] = stage.result.grain
+        return stage
 
-    def stages(self, destination: int | None) -> Iterator[Stage]:
+    def grain(self, destination: int | None) -> int:
         groups = self.groups(destination)
-        self.graphs.pool.run(self.stage, [group for group in groups if group not in self._stages])
-        return map(self.stage, groups)
+        self.graphs.pool.run(self.stage, [group for group in groups if group not in self._grains])
+        return max(map(self._grains.__getitem__, groups))
 
-    def _run(self, group: int, earlier: _EarlierStages) -> Stage:
+    def _run(self, group: int, earlier: _EarlierStages, is_kept: bool = True) -> Stage:
         graphs = self.graphs
         graph = graphs.of_group(group)
         key = (*earlier.graphs, graph)
-        if key not in self._results:
+        if (result := self._results.get(key)) is None:
             spare = SPARE_LISTS // len(graphs.partition.groups)
-            self._results[key] = _search_within_budget(
+            result = _search_within_budget(
                 graph.intra_area(bool(self.limits.count_sids), graphs.pool),
                 OtherAreas(earlier.upstream, graphs.entering(graph, earlier.areas), graph.within),
                 self.limits._replace(grain=earlier.grain),
                 self._effort * (LISTS_PER_ROUTER * len(graph.routers) + spare),
                 graphs.pool,
             )
-        return Stage(graph, earlier.upstream, self._results[key], graphs.link_numbers(graph))
+        if is_kept:
+            self._results[key] = result
+        return Stage(graph, earlier.upstream, result, graphs.link_numbers(graph))
 
 
 def _search_within_budget(
@@ -143,9 +149,8 @@ def _search_within_budget(
     while True:
         spaces = workspace.allocate(routers, entries, len(upstream.routers), limits, room, threads)
         if pool.together(best2cop.best2cop, [(graph, other_areas, s, limits) for s in spaces]):
-            # As bytes, since NumPy copies records field by field.
-            labels = spaces[0].pfront[: spaces[0].first_of_depth[-1]].view(np.uint8).copy()
-            return SearchResult(labels.view(LABEL), spaces[0].last_label, limits.grain)
+            labels = copy_records(spaces[0].pfront[: spaces[0].first_of_depth[-1]])
+            return SearchResult(labels, spaces[0].last_label, limits.grain)
         mode.is_compiled = True
         longest = max(pareto.longest_delay(f) for s in spaces for f in (s.dist, s.pf_cand))
         if room < budget:

@@ -205,7 +205,7 @@ class Solution:
         >>> engine.solve("A").grain_us(), engine.solve("A", grain_us=100).grain_us("B")
         (1, 100)
         """
-        return max(stage.result.grain for stage in self._search.stages(self._index(destination)))
+        return self._search.grain(self._index(destination))
 
     def error_us(self, destination: Hashable | None = None) -> int:
         """The most delay that the grain can have lost, which is 0 for an exact front.
@@ -254,16 +254,19 @@ class Solution:
 
 
 def path_tables(
-    solution: Solution, query: FrontQuery, destination: Hashable | None
+    solution: Solution, query: FrontQuery, destination: Hashable | None, is_last: bool = False
 ) -> Iterator[PathTable]:
-    """The segment lists to one router, or to all but the source, with a table for each stage."""
+    """The segment lists to one router, or to all but the source, with a table for each stage.
+
+    If this `is_last` of the questions for the solution, the stages that it runs are not kept.
+    """
     search, target = solution._search, solution._index(destination)
     if solution._constraints and destination is not None:
         solution._constraints.check_end(destination, "endpoint")
     query = query._replace(count_sids=search.limits.count_sids)
 
     def table(group: int) -> PathTable:
-        graph, upstream, result, link_numbers = search.stage(group)
+        graph, upstream, result, link_numbers = search.stage(group, is_kept=not is_last)
         if target is None:
             wanted = search.graphs.partition.group[graph.routers] == group
         else:

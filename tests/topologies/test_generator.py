@@ -128,8 +128,8 @@ def test_random_metrics_fill_their_ranges():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"routers": 8}, "9 to 250,000 routers, not 8"),
-        ({"routers": 10**9}, "9 to 250,000 routers"),
+        ({"routers": 8}, "9 to 1,000,000 routers, not 8"),
+        ({"routers": 10**9}, "9 to 1,000,000 routers"),
         ({"routers": 20, "region": "Frnace"}, "the nearest names are: France"),
         ({"routers": 20, "region": "Monaco"}, "too few cities for 4 areas"),
         ({"routers": 20, "area_size": 20}, "areas of 20 make 1"),

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from pace6.errors import InputError, counted, quoted
 from pace6.source import Source
-from pace6.units import MAX_COST, parse_area, parse_delay, parse_name, parse_whole
+from pace6.units import MAX_COST, are_names, parse_area, parse_delay, parse_whole
 
 from ..inference.completion import near_name_assumptions, parallel_assumptions
 from ..model import BACKBONE, Link, Topology
@@ -104,7 +104,7 @@ def plain_topology(
             strict=False,
         )
         links = tuple(map(tuple.__new__, repeat(Link), columns))
-        if any(map(eq, *ends)) or not all(map(eq, routers, map(parse_name, routers))):
+        if any(map(eq, *ends)) or not are_names(routers):
             return None
     except InputError:
         return None

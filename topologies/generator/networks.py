@@ -18,7 +18,7 @@ AREA_SIZE = 322
 DETOUR = 1.2
 REGION = "Europe"
 MAX_AREAS = 1000
-MAX_ROUTERS = 250_000
+MAX_ROUTERS, MAX_RANDOM_ROUTERS = 1_000_000, 250_000
 
 _KM_PER_MS = 0.6 * 299.792458
 _GROUP_SIZE = 32
@@ -42,11 +42,12 @@ def three_layer_network(
     Each area has border, aggregation and access routers, as docs/generator.md describes.
 
     Args:
-        routers: The exact number of routers, from 9 to 250,000.
+        routers: The exact number of routers, from 9 to 1,000,000.
         region: A country by name or ISO code, a continent, or "world".
         seed: Chooses the delays inside each city. The same seed gives the same network.
         area_size: About how many routers each area has, at least 3. The default is 322, or fewer
-            where that is needed to make 4 areas (3 for fewer than 20 routers).
+            where that is needed to make 4 areas (3 for fewer than 20 routers), or more to make at
+            most 1,000.
         detour: The length of a link between cities over their great-circle distance, from 1 to 10.
 
     Returns:
@@ -64,7 +65,7 @@ def three_layer_network(
     # Imported here, because NumPy and NetworkX are slow to load.
     from .backbone import largest_cities, link_cities
 
-    _check_size(routers, _LEAST_AREAS * _LEAST_AREA_SIZE)
+    _check_size(routers, _LEAST_AREAS * _LEAST_AREA_SIZE, MAX_ROUTERS)
     if not 1 <= detour <= 10:
         raise InputError(f"the detour factor must be from 1 to 10, not {detour}")
     cities = largest_cities(region, _count_areas(routers, area_size))
@@ -100,7 +101,8 @@ def three_layer_network(
 def _count_areas(routers: int, area_size: int | None) -> int:
     if area_size is None:
         # Four cities give a lab a choice of routes, if each can have all three layers.
-        return max(round(routers / AREA_SIZE), 4 if routers >= 20 else _LEAST_AREAS)
+        fewest = 4 if routers >= 20 else _LEAST_AREAS
+        return min(max(round(routers / AREA_SIZE), fewest), MAX_AREAS)
     if area_size < _LEAST_AREA_SIZE:
         raise InputError(f"an area has at least {_LEAST_AREA_SIZE} routers, not {area_size}")
     areas = min(round(routers / area_size), routers // _LEAST_AREA_SIZE)
@@ -156,7 +158,7 @@ def random_network(routers: int, *, seed: int = 0, delay_step_us: int = 100) -> 
         >>> len(random_network(1000).links)
         3454
     """
-    _check_size(routers, 2)
+    _check_size(routers, 2, MAX_RANDOM_ROUTERS)
     if not 1 <= delay_step_us <= _MOST_DELAY_US:
         raise InputError(f"the delay step must be 1 to {_MOST_DELAY_US} µs, not {delay_step_us}")
     rng = Random(seed)
@@ -185,9 +187,9 @@ def _draw_pairs(routers: int, rng: Random) -> set[tuple[int, int]]:
     return pairs
 
 
-def _check_size(routers: int, least: int) -> None:
-    if not least <= routers <= MAX_ROUTERS:
-        raise InputError(f"this network has {least} to {MAX_ROUTERS:,} routers, not {routers:,}")
+def _check_size(routers: int, least: int, most: int) -> None:
+    if not least <= routers <= most:
+        raise InputError(f"this network has {least} to {most:,} routers, not {routers:,}")
 
 
 def _draw(rng: Random, least: int, most: int) -> int:

@@ -200,9 +200,8 @@ def has_opposites(ends: Collection[tuple[str, str]]) -> bool:
 
 def parallel_assumptions(ends: list[tuple[str, str]]) -> list[str]:
     pairs = [pair if pair[0] < pair[1] else (pair[1], pair[0]) for pair in ends]
-    if len(set(pairs)) == len(pairs):
+    if not (repeated := [pair for pair, count in Counter(pairs).items() if count > 1]):
         return []
-    repeated = [pair for pair, count in Counter(pairs).items() if count > 1]
     example = " and ".join(map(quoted, repeated[0]))
     return [
         f"parallel links between {counted(len(repeated), 'pair')} of routers, "

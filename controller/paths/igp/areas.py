@@ -1,6 +1,8 @@
 """A topology divided into OSPF areas, each as arrays of routers and links."""
 
+from array import array
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import chain, pairwise
 from operator import itemgetter
@@ -13,7 +15,7 @@ from pace6.units import MAX_AREA, MAX_COST, MAX_DELAY_US
 
 from ....topologies import Topology, areas
 from ....topologies.model import BACKBONE
-from ..runtime.arrays import HOP, NONE, UNREACHABLE, Flags, Ints, Records
+from ..runtime.arrays import HOP, NONE, UNREACHABLE, Flags, Ints, Records, copy_records
 from ..runtime.jit import mode
 from ..runtime.threads import ThreadPool
 from ..runtime.tuning import LANES, PAIRS_PER_JOB, SMALL_ROUTERS
@@ -112,7 +114,7 @@ class Area:
         return spf.weigh_paths(*ends, *self._outgoing, trees.parents, trees.is_branch)
 
     def _grow_trees(self, trees: SpfTrees, pool: ThreadPool) -> None:
-        order, count = spf.breadth_first_order(*self._outgoing), len(self.routers)
+        order, count = spf.sweep_order(*self._outgoing), len(self.routers)
         shared = (order, *self._outgoing, self._unreached(), trees.parents, trees.is_matched)
         share = LANES * max(1, PAIRS_PER_JOB // (count * LANES or 1))
         shares = (order[first : first + share] for first in range(0, count, share))
@@ -174,7 +176,7 @@ class AreaPartition:
         rank = by_area.argsort()
         local = rank - first_vertex[pieces]
 
-        order = np.lexsort((delays, costs, rank[starts] * len(vertices) + rank[far_ends]))
+        order = _link_order(rank[starts] * len(vertices) + rank[far_ends], costs, delays)
         first_link = rank[starts[order]].searchsorted(first_vertex)
         links = np.zeros(len(order), HOP)
         links["start"], links["end"] = local[starts[order]], local[far_ends[order]]
@@ -192,7 +194,7 @@ class AreaPartition:
         for own, own_links in zip(_spans(first_vertex), _spans(first_link), strict=True):
             area = Area(
                 routers[own].copy(),
-                links[own_links].copy(),
+                copy_records(links[own_links]),
                 self.in_backbone[routers[own]],
                 is_home[own].copy(),
             )
@@ -247,6 +249,16 @@ def _usual_locator_areas(topology: Topology, ends: Ints, link_areas: Ints) -> In
     return np.where(lowest == UNREACHABLE, BACKBONE, lowest)
 
 
+def _link_order(pairs: Ints, costs: Ints, delays: Ints) -> Ints:
+    """As `np.lexsort`, but only parallel links are sorted by cost and delay."""
+    order = pairs.argsort(kind="stable")
+    repeats = np.flatnonzero(np.diff(pairs[order]) == 0)
+    places = np.union1d(repeats, repeats + 1)
+    own = order[places]
+    order[places] = own[np.lexsort((delays[own], costs[own], pairs[own]))]
+    return order
+
+
 def _spans(firsts: Ints) -> list[slice]:
     return [slice(*span) for span in pairwise(firsts.tolist())]
 
@@ -259,19 +271,24 @@ def _link_columns(topology: Topology) -> tuple[Ints, Ints, Ints, Ints]:
         router_numbers(topology, list(ends)),
         _checked(topology, list(delays), "delay in µs", 0, MAX_DELAY_US),
         _checked(topology, list(costs), "cost", 1, MAX_COST),
-        _checked(topology, [link.area for link in links], "area", 0, MAX_AREA),
+        _checked(topology, list(map(itemgetter(3), links)), "area", 0, MAX_AREA),
     )
 
 
 def _checked(topology: Topology, values: list[int], name: str, least: int, most: int) -> Ints:
     """Programs build topologies too, and the kernels rely on these ranges."""
-    array = np.array(values, None if values else np.int64)
-    if array.dtype.kind not in "iu" or (values and not least <= array.min() <= array.max() <= most):
-        for position, value in enumerate(values):
-            if not (isinstance(value, int | np.integer) and least <= value <= most):
-                link = topology.links[position * len(topology.links) // len(values)]
-                raise InputError(
-                    f"the link from {quoted(link.ends[0])} to {quoted(link.ends[1])}: the {name} "
-                    f"must be a whole number from {least} to {most:,}, not {value!r}"
-                )
-    return array.astype(np.int64, copy=False)
+    # Unlike NumPy, `array` refuses a float, and needs no pass to find the type.
+    with suppress(TypeError, OverflowError):
+        numbers = np.frombuffer(array("q", values), np.int64)
+        if least <= numbers.min(initial=least) and numbers.max(initial=most) <= most:
+            return numbers
+    position, value = next(
+        (position, value)
+        for position, value in enumerate(values)
+        if not (isinstance(value, int | np.integer) and least <= value <= most)
+    )
+    link = topology.links[position * len(topology.links) // len(values)]
+    raise InputError(
+        f"the link from {quoted(link.ends[0])} to {quoted(link.ends[1])}: the {name} "
+        f"must be a whole number from {least} to {most:,}, not {value!r}"
+    )

@@ -65,21 +65,26 @@ def connected_pieces(count: int, firsts: Ints, seconds: Ints) -> Ints:
 
 
 @kernel
-def breadth_first_order(first_link: Ints, links: Records) -> Ints:
+def sweep_order(first_link: Ints, links: Records) -> Ints:
+    """The routers as Prim's algorithm reaches them. Shortest paths mostly follow its cheap links,
+    so few sweeps in this order settle them.
+    """
     routers = len(first_link) - 1
-    order = np.empty(routers, np.int64)
-    seen = np.zeros(routers, np.bool_)
-    count = done = 0
+    order, count = np.empty(routers, np.int64), 0
+    least_cost, is_reached = np.full(routers, UNREACHABLE), np.zeros(routers, np.bool_)
     for root in range(routers):
-        if not seen[root]:
-            seen[root], order[count] = True, root
-            count += 1
-        while done < count:
-            for link in links[first_link[order[done]] : first_link[order[done] + 1]]:
-                if not seen[link.end]:
-                    seen[link.end], order[count] = True, link.end
-                    count += 1
-            done += 1
+        # Of equally cheap links, the earliest goes first.
+        heap = [(0, count, root)]
+        while heap:
+            router = heapq.heappop(heap)[2]
+            if not is_reached[router]:
+                is_reached[router], order[count] = True, router
+                count += 1
+                for number in range(first_link[router], first_link[router + 1]):
+                    end, cost = links[number].end + 0, links[number].cost
+                    if cost < least_cost[end] and not is_reached[end]:
+                        least_cost[end] = cost
+                        heapq.heappush(heap, (cost, count, end))
     return order
 
 
@@ -87,6 +92,12 @@ def breadth_first_order(first_link: Ints, links: Records) -> Ints:
 def _relax(delays: _Lanes, costs: _Lanes, start: int, end: int, delay: int, cost: int) -> bool:
     from_delay, from_cost, to_delay, to_cost = delays[start], costs[start], delays[end], costs[end]
     weight = delays.dtype.type
+    # Most links are too dear in every lane, which the costs alone show.
+    slack = weight(-1)
+    for lane in range(len(to_cost)):
+        slack = weight(slack & weight(to_cost[lane] - weight(from_cost[lane] + cost)))
+    if slack < 0:
+        return False
     changes = weight(0)
     for lane in range(len(to_cost)):
         new_delay, new_cost = weight(from_delay[lane] + delay), weight(from_cost[lane] + cost)

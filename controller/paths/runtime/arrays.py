@@ -44,6 +44,11 @@ def record(wide: str, narrow: str = "") -> np.dtype[np.void]:
     return np.dtype((Row, np.dtype(fields, align=True)))
 
 
+def copy_records(rows: Records) -> Records:
+    """As bytes, since NumPy copies records field by field."""
+    return rows.view(np.uint8).copy().view(rows.dtype)
+
+
 # One direction of a link, or a segment. Its `link` is NONE if it is a node segment.
 HOP = record("delay cost", "start end link")
 
