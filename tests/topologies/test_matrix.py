@@ -64,6 +64,7 @@ def test_a_square_edge_list_of_numbers_is_no_matrix(read):
         (",A,B,C\nA,0,7,3,9\nB,7,0,4\n", "line 2: 4 values for 3 columns"),
         (",A,B,C\nA,0,7,3\nB,7,0,soon\n", "line 3: column 'C': delay: 'soon' is not a number"),
         (",A,B,C\nA,0,7,3\nB,#REF!,0,4\nC,3,4,0", "line 3: column 'A': delay: '#REF!' is not"),
+        ("Region,A,B,C\n,,7,3\n,7,,4\n,3,4,\n", "line 2: A: the cell is empty"),
         (",A,B,B\nA,0,7,3\nB,7,0,4\n", "a second column of the matrix is called 'B'"),
     ],
 )

@@ -64,6 +64,10 @@ def find_matrix(source: Source) -> Layout | None:
             below = [row[margin:] for row in below]
             if len(header) < 2:
                 continue
+            # Under a row of names, these numbers are values whose row has lost its name.
+            is_under_names = start and sum(map(bool, rows[start - 1][1])) >= len(header) > 2
+            if is_under_names and all(map(_NUMBER, header[1:])):
+                break
             title = " ".join(cell for _, cells in rows[:start] for cell in cells if cell)
             if names := _column_names(header, below):
                 corner = header[0] if len(names) < len(header) else ""
