@@ -27,10 +27,8 @@ _ROUTER_SETTINGS = {
     "ipv6/conf/all/seg6_enabled": 1,
     "ipv6/conf/default/seg6_enabled": 1,
     "ipv6/conf/default/keep_addr_on_down": 1,
-}
-# A new namespace takes the machine's `rp_filter`, with which End.DX4 would drop every packet.
-_IPV4_SETTINGS = {
     "ipv4/ip_forward": 1,
+    # A new namespace takes the machine's `rp_filter`, with which End.DX4 would drop every packet.
     "ipv4/conf/all/rp_filter": 0,
     "ipv4/conf/default/rp_filter": 0,
 }
@@ -43,12 +41,11 @@ class Network:
     def __init__(self, routers: Sequence[RouterPlan], links: LinkPlans) -> None:
         self._links = links
         self._mininet = _new_mininet()
-        for router, description in enumerate(routers):
+        for router in range(len(routers)):
             # With one seed for all, a flow would make the same choice at every ECMP split, and
             # some branches would never be probed. Linux has the setting since 6.11.
             seed = {_HASH_SEED: router + 1} if (_SETTINGS / _HASH_SEED).exists() else {}
-            ipv4 = _IPV4_SETTINGS if description.has_ipv4 else {}
-            self._add_node(addressing.router_node(router), _ROUTER_SETTINGS | seed | ipv4)
+            self._add_node(addressing.router_node(router), _ROUTER_SETTINGS | seed)
         for number, link in links.items():
             if link.priorities:
                 self._add_lan(number)

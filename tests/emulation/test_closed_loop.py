@@ -257,7 +257,6 @@ def decoded(network, folder, send, display_filter, *fields):
 
 def test_ipv4_passes_inside_srv6(network, tmp_path):
     for number, router in enumerate((A, D)):
-        network.run(f"r{router}", "sysctl -w net.ipv4.ip_forward=1")
         network.run(f"r{router}", f"ip address add 10.0.{number}.1/24 dev lan")
         network.run(f"h{router}", f"ip address add 10.0.{number}.2/24 dev lan")
         network.run(f"h{router}", f"ip route add default via 10.0.{number}.1")

@@ -138,7 +138,7 @@ def test_a_router_that_runs_only_frr_is_a_waypoint(network):
     assert_packets_take(network, 2500)
     assert list(network.status("voice").path.sids) == ["fd06:0:6:4:e001::"]
     assert "fd06:0:4:f000::" in lab.execute("D", "ip", "-6", "route").stdout
-    assert not any(router.problems for router in network.client.routers())
+    assert not [problem for router in network.client.routers() for problem in router.problems]
 
     # Only W's End.X on its dear link could meet this bound, and FRR's drops every packet.
     network.edit("voice", max_delay_us=2000, compress=False, reduced=False)
