@@ -18,7 +18,7 @@ from ....topologies.model import BACKBONE
 from ..runtime.arrays import HOP, NONE, UNREACHABLE, Flags, Ints, Records, copy_records
 from ..runtime.jit import mode
 from ..runtime.threads import ThreadPool
-from ..runtime.tuning import LANES, PAIRS_PER_JOB, SMALL_ROUTERS
+from ..runtime.tuning import LANES, PAIRS_PER_JOB, SMALL_ROUTERS, TREES_PER_DIJKSTRA
 from . import spf
 from .spf import connected_pieces, shortest_paths
 
@@ -110,6 +110,12 @@ class Area:
 
     def weigh(self, sources: Ints, targets: Ints, pool: ThreadPool) -> Ints:
         """The node segment from each source to its target, as [plane, pair]."""
+        if not self.has_spf_trees:
+            (starts, columns), (aims, rows) = (
+                np.unique(routers, return_inverse=True) for routers in (sources, targets)
+            )
+            if TREES_PER_DIJKSTRA * min(len(starts), len(aims)) < len(self.routers):
+                return self.routes(starts, aims)[: spf.COST + 1, rows, columns]
         trees, ends = self.spf_trees(pool), (self.local(sources), self.local(targets))
         return spf.weigh_paths(*ends, *self._outgoing, trees.parents, trees.is_branch)
 

@@ -12,6 +12,8 @@ LANES = 64
 # Pairs of routers in one job of building trees: enough for a thread to be worth waking, and few
 # enough for an interrupt to be prompt.
 PAIRS_PER_JOB = 1 << 17
+# So many trees grow in the time of one run of Dijkstra, so a few segments are weighed without them.
+TREES_PER_DIJKSTRA = 8
 # An area of more routers builds its trees on all threads. Smaller ones get a thread each.
 LARGE_AREA = 512
 

@@ -8,8 +8,13 @@ from lists import link, replayed_front
 from reference import Ospf, random_topology
 
 from pace6.controller.paths import PathEngine, Segment
-from pace6.controller.paths.engine import Exclusions, solve_excluding, weigh_node_segments
-from pace6.topologies import InputError, Link, Topology
+from pace6.controller.paths.engine import (
+    Exclusions,
+    engine_areas,
+    solve_excluding,
+    weigh_node_segments,
+)
+from pace6.topologies import InputError, Link, Topology, random_network
 from pace6.units import MAX_DELAY_US
 
 
@@ -145,3 +150,16 @@ def test_an_avoided_link_is_weighed_exactly_at_the_limit_of_narrow_lanes(rest):
     engine = PathEngine(Topology.from_links(links))
     assert weigh_node_segments(engine, "AC", "CA") == [(MAX_DELAY_US + rest, 2), (0, 2)]
     assert engine.solve("A").best("C").delay_us == MAX_DELAY_US + rest
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_few_node_segments_are_weighed_without_trees_as_with_them(seed):
+    rng, network = random.Random(seed), random_network(40, seed=seed)
+    links = [own._replace(costs=(rng.randint(1, 2), rng.randint(1, 2))) for own in network.links]
+    engine = PathEngine(Topology.from_links(links, ["alone"]))
+    few, many = rng.choices(rng.sample(network.routers, 3), k=40), ["alone", *network.routers[1:]]
+    found = [weigh_node_segments(engine, *ends) for ends in ((few, many), (many, few))]
+    assert not any(area.has_spf_trees for area in engine_areas(engine))
+    engine.prepare()
+    assert found == [weigh_node_segments(engine, *ends) for ends in ((few, many), (many, few))]
+    assert found[0][0] is None and all(found[0][1:])
