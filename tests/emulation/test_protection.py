@@ -274,6 +274,8 @@ def test_an_upgraded_agent_takes_over_and_restarts_with_no_packet_lost(network, 
         network.run("A", "ip nexthop flush protocol 166")
         await_agent(True)
         network.until(lambda: not network.routes(), 20)
+        # The neighbours find the older agent one by one, and the policy takes the first link back.
+        network.until(lambda: network.status("voice").path.cost != 30, 20, steady_seconds=1)
         assert "nhid" not in network.routes()[0] and network.through() == "C"
     except BaseException:
         worker.end_program(program)
