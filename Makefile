@@ -45,4 +45,6 @@ stubs: $(READY)
 $(READY): pyproject.toml
 	sh make-venv.sh .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	@# A guest cannot write bytecode back, and would compile these anew at each boot.
+	$(BIN)/python -m compileall -q cli controller emulation pace6 proto srv6 topologies
 	touch $@
