@@ -170,19 +170,29 @@ def test_a_slow_lan_between_two_routers_that_are_not_designated_is_kept_off_the_
 
 
 @pytest.mark.parametrize(
-    ("step", "name", "seconds"),
-    [
-        ("link_silent: [C, D]", "voice", 2),
-        # Not on C, which `voice` leaves by an End.X SID that needs no IGP.
-        ("igp_down: E", "far", 10),
-        ("set_loss: {ends: [C, D], loss: 5%}", "voice", 30),
-    ],
-    ids=["black-hole", "no-igp", "loss"],
+    ("step", "seconds"),
+    [("link_silent: [C, D]", 2), ("set_loss: {ends: [C, D], loss: 5%}", 30)],
+    ids=["black-hole", "loss"],
 )
-def test_a_path_that_drops_packets_is_left(network, step, name, seconds):
-    network.assert_within_bound(name, seconds, network.take(step))
-    assert network.packets(name).min_us >= 6000
+def test_a_path_that_drops_packets_is_left(network, step, seconds):
+    network.assert_within_bound("voice", seconds, network.take(step))
+    assert network.packets("voice").min_us >= 6000
     network.lab.settle()
+    network.assert_cheap_lists_return()
+
+
+def test_a_router_whose_igp_has_stopped_is_given_nothing_to_route(network):
+    """On E and not on C, which `voice` leaves by an End.X SID that needs no IGP."""
+
+    def routes_gone():
+        return network.lab.worker.routes_to_locators()[E][G]
+
+    before, began_us = network.status("far").path.sids, network.take("igp_down: E")
+    assert len(before) == 1
+    network.until(routes_gone, 5)
+    network.assert_within_bound("far", 10, began_us)
+    print(network.client.explain("far").moves[-1])
+    assert network.status("far").path.sids != before
     network.assert_cheap_lists_return()
 
 
