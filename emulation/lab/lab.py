@@ -141,12 +141,19 @@ class Lab:
 
     def reset(self) -> None:
         """Undo every change, and deploy the policies anew. The fixture does this after a test."""
-        if self.conditions != self.start or self._have_areas_changed:
-            if self._have_areas_changed:
-                # FRR can keep routes from an area's earlier settings, so it starts afresh.
-                self.set_conditions(
-                    replace(self.conditions, stopped_igps=frozenset(self.topology.routers))
-                )
+        is_in_doubt = self._have_areas_changed
+        if not is_in_doubt and self.conditions != self.start:
+            self.set_conditions(self.start)
+            try:
+                self.settle()
+            except LabError:
+                if self.routing is Routing.STATIC:
+                    raise
+                is_in_doubt = True
+        if is_in_doubt:
+            # FRR can keep routes from an area's earlier settings, or fail to bring one back.
+            everywhere = frozenset(self.topology.routers)
+            self.set_conditions(replace(self.conditions, stopped_igps=everywhere))
             self.set_conditions(self.start)
             self._have_areas_changed = False
             self.settle()
