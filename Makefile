@@ -13,9 +13,9 @@ test: lint
 	sh tests/support/install-tools.sh $(BIN)/python
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not soak"
 
-# Random faults and quiet minutes. Each test prints its figures.
+# The lab tests that take too long for `make test`. Each prints its figures.
 soak: $(READY)
-	$(BIN)/pace6 doctor --fix --backend qemu
+	$(BIN)/pace6 doctor --fix --backend qemu --frr 10
 	$(BIN)/pytest --capture no --timeout 7200 -m soak $(ARGS)
 
 # All that needs no lab.

@@ -73,6 +73,7 @@ def test_outages_leave_out_what_the_streams_end_would_set():
 
 
 @pytest.mark.lab
+@pytest.mark.soak
 def test_each_link_fails_in_turn_under_protected_policies(tmp_path):
     # Between two corners, the direct link is the slowest and the cheapest.
     (file := tmp_path / "triangle.yaml").write_text("""

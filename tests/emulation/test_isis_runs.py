@@ -13,7 +13,8 @@ LINKS = "links: [{ends: [A, B], delay: 1ms}, {ends: [B, C], delay: 1ms, area: 1}
 
 
 @pytest.mark.lab
-@pytest.mark.parametrize("frr", ["system", pytest.param("10", marks=pytest.mark.soak)])
+@pytest.mark.soak
+@pytest.mark.parametrize("frr", ["system", "10"])
 def test_the_demos_network_meets_its_bounds_at_the_costs_of_one_area(frr, tmp_path):
     flags = "--routing=isis", "--backend=qemu", f"--frr={frr}", "--json"
     done = subprocess.run([*COMMAND, "run", DEMO, *flags], capture_output=True, text=True)

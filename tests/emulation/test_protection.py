@@ -239,6 +239,7 @@ def without_route_notifications(network):
         yield
 
 
+@pytest.mark.soak
 def test_10_000_prefixes_switch_as_fast_with_no_controller(network):
     def advice_given():
         problems = next(r.problems for r in network.client.routers() if r.name == "A")

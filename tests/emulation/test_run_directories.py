@@ -62,6 +62,7 @@ def test_the_manuals_example_gives_its_four_checks_and_all_of_its_files(tmp_path
     assert "Step 6: Frankfurt–Vienna up" in (run / "logs" / "progress.log").read_text()
 
 
+@pytest.mark.soak
 def test_a_campaign_compares_three_paths_and_an_interruption_keeps_that(tmp_path):
     file, run = tmp_path / "campaign.yaml", tmp_path / "run"
     file.write_text(

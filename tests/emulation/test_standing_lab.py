@@ -152,7 +152,7 @@ def test_the_deployment_guide_ends_in_a_verified_policy(pace6, frr):
 
 
 @pytest.mark.parametrize(
-    "frr", [FrrVersion.TEN, pytest.param(FrrVersion.SYSTEM, marks=pytest.mark.soak)]
+    "frr", [FrrVersion.SYSTEM, pytest.param(FrrVersion.TEN, marks=pytest.mark.soak)]
 )
 def test_the_guide_for_isis_ends_in_a_verified_policy_and_published_delays(pace6, frr):
     script = guide_script("real-routers.md", "real-routers-isis.md")

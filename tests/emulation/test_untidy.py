@@ -142,6 +142,7 @@ def test_an_area_range_that_moves_the_routes_is_followed(network):
     network.assert_cheap_lists_return()
 
 
+@pytest.mark.soak
 def test_the_default_route_of_a_totally_stubby_area_is_followed(network):
     network.take("set_area: {area: 1, type: totally_stubby}")
     network.assert_within_bound("back", 10, network.routed(G, D, E_G))
@@ -160,6 +161,7 @@ def test_a_static_route_for_a_locator_is_gone_round(network):
     network.assert_cheap_lists_return()
 
 
+@pytest.mark.soak
 def test_a_slow_lan_between_two_routers_that_are_not_designated_is_kept_off_the_path(network):
     network.take("lan_up: exchange")
     network.assert_within_bound("far", 10, network.routed(A, G, LAN))
@@ -171,7 +173,10 @@ def test_a_slow_lan_between_two_routers_that_are_not_designated_is_kept_off_the_
 
 @pytest.mark.parametrize(
     ("step", "seconds"),
-    [("link_silent: [C, D]", 2), ("set_loss: {ends: [C, D], loss: 5%}", 30)],
+    [
+        ("link_silent: [C, D]", 2),
+        pytest.param("set_loss: {ends: [C, D], loss: 5%}", 30, marks=pytest.mark.soak),
+    ],
     ids=["black-hole", "loss"],
 )
 def test_a_path_that_drops_packets_is_left(network, step, seconds):
