@@ -10,7 +10,6 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 from random import Random
-from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -20,13 +19,14 @@ import processes
 from measurements import Row
 
 from pace6.controller.paths.engine import load_kernels
-from pace6.topologies import InputError, Topology, random_network, read_topology, write_topology
+from pace6.topologies import InputError, Topology, random_network, read_topology
 
 RANDOM_SIZES = (100, 200, 500, 1000, 2000, 5000, 10_000)
 AREA_SIZES = (10_000, 25_000, 50_000, 100_000)
 # The C program's SR graph of more routers takes several GB.
 MOST_PEER_ROUTERS = 5000
 SOURCES = 5
+MILLION = 1_000_000
 
 
 def main() -> None:
@@ -76,15 +76,9 @@ def measure(real: Topology, peer: Path | None, folder: Path) -> dict[str, Any]:
     results["real"] = shown("real", measurements.flat(real, sources))
     for routers in AREA_SIZES:
         results["areas"].append(shown("areas", measurements.areas(routers, folder, peer)))
+    results["million"] = shown("million", measurements.one_command(MILLION, folder))
     results["segments"] = measurements.segment_counts(45_000, sources=20)
-
-    write_topology(random_network(10), small := folder / "small.yaml")
-    commands = {"help": ["--help"], "paths": ["paths", small, "--from", "0"]}
-    start = {
-        name: median(processes.pace6(*command).seconds for _ in range(5))
-        for name, command in commands.items()
-    }
-    return results | {"start": shown("start", start)}
+    return results | {"start": shown("start", measurements.start_up(folder))}
 
 
 def shown(title: str, row: Row) -> Row:
@@ -94,23 +88,26 @@ def shown(title: str, row: Row) -> Row:
 
 def ratios(results: dict[str, Any]) -> Iterator[tuple[str, float, float]]:
     """Each target's name, what was measured, and the least that it should be."""
+    start = results["start"]
+    slowest = max(seconds for name, seconds in start.items() if name != "help")
+    yield "4 times --help over the first answer on 50 routers", 4 * start["help"] / slowest, 1
     for row in results["random"]:
         where = f"{row['routers']:,} random routers"
-        if row["routers"] in (1000, 2000) and "C solve" in row:
-            yield f"{where}: a solve, against C", row["C solve"] / row["solve"], 10
-            yield f"{where}: the SR graph, against C", row["C graph"] / row["graph"], 4
+        if row["routers"] == 2000 and "C solve" in row:
+            yield f"{where}: a solve, against C", row["C solve"] / row["solve"], 40
+            yield f"{where}: the SR graph, against C", row["C graph"] / row["graph"], 10
         for work in ("graph", "solve", "sources"):
-            if row["routers"] >= 2000 and work in row:
-                yield f"{where}: {work} on 2 threads", row[work] / row[f"{work} on 2 threads"], 1.6
-    small, large = results["areas"][0], results["areas"][-1]
+            if row["routers"] == (2000 if work == "sources" else 5000):
+                yield f"{where}: {work} on 2 threads", row[work] / row[f"{work} on 2 threads"], 1.7
+    large, million = results["areas"][-1], results["million"]
     where = f"{large['routers']:,} routers in areas"
     if "C whole" in large:
-        yield f"{where}: a solve, against C's products", large["C products"] / large["solve"], 10
-        yield f"{where}: the whole command, against C's", large["C whole"] / large["whole"], 5
-    yield f"{where}: 2 GB over the memory taken", 2000 / large["MB"], 1
-    growth = large["routers"] / small["routers"]
+        yield f"{where}: a solve, against C's products", large["C products"] / large["solve"], 25
+        yield f"{where}: the whole command, against C's", large["C whole"] / large["whole"], 20
+    anywhere = 1.5 * large["solve"] / large["solve from anywhere"]
+    yield f"{where}: 1.5 solves over one from a random router", anywhere, 1
     for key, name in (("whole", "time"), ("MB", "memory")):
-        yield f"{where}: linear growth over that of {name}", growth * small[key] / large[key], 0.7
+        yield f"{where}: 12 times the {name} over a million's", 12 * large[key] / million[key], 1
 
 
 if __name__ == "__main__":

@@ -7,16 +7,17 @@ from functools import partial
 from pathlib import Path
 from random import Random
 from statistics import median
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import numpy as np
-from processes import pace6_summary, peer_areas
+from processes import pace6, pace6_summary, peer_areas
 from samcra import Samcra
 
 from pace6.controller.all_paths.batch import Batch
 from pace6.controller.all_paths.request import Request
 from pace6.controller.paths import PathEngine
-from pace6.topologies import Topology, three_layer_network, write_topology
+from pace6.topologies import Topology, random_network, three_layer_network, write_topology
 from pace6.units import DEFAULT_MSD, MAX_MSD
 
 Row = dict[str, float]
@@ -70,18 +71,37 @@ def many_sources(network: Topology, count: int) -> Row:
 
 
 def areas(routers: int, folder: Path, peer: Path | None) -> Row:
-    """The source is the one that the C program takes: a border router of the last area."""
-    network, file = three_layer_network(routers), folder / "areas.txt"
-    write_topology(network, file)
-    last_area = max(link.area for link in network.links)
-    border = next(name for name in network.routers if name.endswith(f"ABR0.{last_area}.0"))
+    network, file, border = _three_layer_file(routers, folder)
     runs = [pace6_summary(file, border) for _ in range(_REPEATS)]
-    theirs = peer_areas(peer, file, last_area + 1) if peer else {}
+    theirs = peer_areas(peer, file, max(link.area for link in network.links) + 1) if peer else {}
     runs += [pace6_summary(file, border) for _ in range(_REPEATS)]
     row = {"routers": routers, **{key: median(run[key] for run in runs) for key in runs[0]}}
     anywhere = Random(0).sample(network.routers, _REPEATS)
     row["solve from anywhere"] = median(pace6_summary(file, name)["solve"] for name in anywhere)
     return row | theirs
+
+
+def one_command(routers: int, folder: Path) -> Row:
+    return {"routers": routers, **pace6_summary(*_three_layer_file(routers, folder)[1:])}
+
+
+def start_up(folder: Path) -> Row:
+    """Whole commands on 50 routers, each with nothing compiled yet."""
+    write_topology(random_network(50), file := folder / "small.yaml")
+    paths = ["paths", file, "--from", "0"]
+    commands = {
+        "help": ["--help"],
+        "paths": paths,
+        "paths to one": [*paths, "--to", "1"],
+        "protected": [*paths, "--to", "1", "--protect"],
+    }
+
+    def run(command: list[object]) -> None:
+        with TemporaryDirectory() as cache:
+            pace6(*command, environment={"NUMBA_CACHE_DIR": cache})
+
+    times = seconds(*(partial(run, command) for command in commands.values()), repeats=9)
+    return dict(zip(commands, times, strict=True))
 
 
 def segment_counts(routers: int, sources: int) -> dict[int, float]:
@@ -100,6 +120,14 @@ def segment_counts(routers: int, sources: int) -> dict[int, float]:
             is_optimum = np.diff(np.minimum.accumulate(lowered), prepend=1) < 0
             counts.update(np.diff(first_hop)[is_optimum].tolist())
     return {segments: counts[segments] / counts.total() for segments in sorted(counts)}
+
+
+def _three_layer_file(routers: int, folder: Path) -> tuple[Topology, Path, str]:
+    """With the source that the C program takes: a border router of the last area."""
+    network, file = three_layer_network(routers), folder / "areas.txt"
+    write_topology(network, file)
+    ending = f"ABR0.{max(link.area for link in network.links)}.0"
+    return network, file, next(name for name in network.routers if name.endswith(ending))
 
 
 def _solve(engine: PathEngine, source: str) -> None:

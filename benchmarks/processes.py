@@ -47,12 +47,12 @@ def run(command: list[object], environment: dict[str, str] | None = None) -> Run
         if process.returncode:
             sys.exit(f"{command[0]} ended with status {process.returncode}: {errors.read()[-500:]}")
         # The C program reports on both streams.
-        text = output.read() + (errors.read() if environment else "")
+        text = output.read() + (errors.read() if environment is _PEER_ALLOCATOR else "")
         return Run(text, seconds, peak_kilobytes / 1000)
 
 
-def pace6(*arguments: object) -> Run:
-    return run([Path(sys.executable).with_name("pace6"), *arguments])
+def pace6(*arguments: object, environment: dict[str, str] | None = None) -> Run:
+    return run([Path(sys.executable).with_name("pace6"), *arguments], environment)
 
 
 def pace6_summary(file: Path, source: str) -> dict[str, float]:
