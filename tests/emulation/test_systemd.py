@@ -87,10 +87,10 @@ prepare() {{  # the router's number, its link, and how to run a command on it
     $3 tc qdisc add dev $2 root netem delay 2ms
     $3 ip link set lo up
     $3 ip link set $2 up
-    printf '%s\\n' 'router ospf6' "ospf6 router-id 0.0.0.$1" 'interface sids' \\
-        'ipv6 ospf6 passive' 'ipv6 ospf6 area 0' "interface $2" \\
-        'ipv6 ospf6 network point-to-point' \\
-        'ipv6 ospf6 hello-interval 1' 'ipv6 ospf6 cost 1' 'ipv6 ospf6 area 0' >/run/frr-$1.conf
+    printf '%s\\n' 'router ospf6' "ospf6 router-id 0.0.0.$1" exit \\
+        'interface sids' 'ipv6 ospf6 passive' 'ipv6 ospf6 area 0' exit \\
+        "interface $2" 'ipv6 ospf6 network point-to-point' 'ipv6 ospf6 hello-interval 1' \\
+        'ipv6 ospf6 cost 1' 'ipv6 ospf6 area 0' exit >/run/frr-$1.conf
 }}
 prepare 1 to-lyon
 prepare 2 to-paris "ip netns exec lyon"
