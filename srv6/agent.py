@@ -32,6 +32,8 @@ from .stamp.link_delay import LinkDelayMeter, Measurement, Neighbor, is_slower
 from .stamp.list_probes import FEATURES, MAX_WAITING_PROBES, ListProber
 
 REPORT_SECONDS = 1.0
+# Link probes are timed as they leave and arrive, which leaves out a router's time to forward.
+FORWARDING_US = 10
 # After a start, reports are held back so long while links are not yet measured. They would make
 # the controller move policies off links that work.
 _WARM_UP_SECONDS = 6
@@ -310,7 +312,7 @@ class Agent:
             remote_id=link.remote_id,
             delay_us=figures.least_us,
             typical_us=figures.typical_us,
-            high_us=figures.high_us,
+            high_us=figures.high_us + FORWARDING_US,
             loss=figures.loss,
             age_us=figures.age_us,
             measured_since_ns=figures.since_ns,

@@ -109,7 +109,7 @@ def follow_a_link(path):
     assert [(k.tags, k.srlgs) for k in first.igp.links] == [(["leased"], []), ([], ["duct"])]
     (link,) = first.adjacencies
     assert (link.remote_id, link.loss, link.reflector_is_silent) == ("fd01:1::2", 0, False)
-    assert 0 < link.delay_us <= link.typical_us <= link.high_us
+    assert 0 < link.delay_us <= link.typical_us <= link.high_us - 10
 
     assert controller.databases_within(reports=1) == 0
     for _ in range(2):
