@@ -34,7 +34,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/evaluation.py $(ARGS)
 
 benchmark-loop: $(READY)
-	GRPC_VERBOSITY=NONE $(BIN)/python benchmarks/closed_loop.py
+	GRPC_VERBOSITY=NONE $(BIN)/python benchmarks/closed_loop.py $(ARGS)
 
 stubs: $(READY)
 	out=$$(mktemp -d) && \
