@@ -150,8 +150,8 @@ def test_the_agent_alone_takes_less_than_150_megabytes(small):
     assert megabytes < 143  # du counts in units of 2 ** 20.
 
 
-@pytest.mark.skipif(not Path("/lib/systemd/systemd").exists(), reason="systemd is not installed")
 def test_the_units_install_a_policy_and_outlast_restarts(small, tmp_path):
+    assert Path("/lib/systemd/systemd").exists(), "systemd is not installed"
     certificates, trial = tmp_path / "certificates", tmp_path / "trial.sh"
     assert pace6("certs", certificates, "--router", "lyon").status == 0
     trial.write_text(TRIAL.format(certificates=certificates, enable=ENABLE))

@@ -1,6 +1,7 @@
 import ctypes
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -36,3 +37,19 @@ def ip():
             yield run
         finally:
             assert not libc.setns(home.fileno(), _NEW_NETWORK)
+
+
+@pytest.fixture
+def run_in_namespace():
+    """Runs a Python script in a network namespace of its own."""
+    user = [] if os.geteuid() == 0 else ["--map-root-user"]
+    command, environment = ["unshare", *user, "--net"], os.environ | {"PATH": search_path()}
+
+    def run(*arguments):
+        return subprocess.run(
+            [*command, *arguments], capture_output=True, text=True, env=environment
+        )
+
+    if run("true").returncode:
+        pytest.skip("this user may not make a network namespace")
+    return lambda script, *arguments: run(sys.executable, "-Pc", script, *arguments)

@@ -4,15 +4,10 @@ Every SID is an address of the namespace. Linux itself then follows the routing 
 decapsulates at its end, which needs no seg6 route.
 """
 
-import os
-import subprocess
-import sys
-
 import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 
-from pace6.emulation.host.machine import search_path
 from pace6.srv6.stamp import packets, tlvs
 from pace6.srv6.stamp.tunnel import Tunnel
 
@@ -89,14 +84,8 @@ assert arrived() == [2, 0, 2]
 SIDS = ("fd00::a", "fd00::b", "fd00::c")
 
 
-def test_probes_and_replies_on_a_real_kernel():
-    user = [] if os.geteuid() == 0 else ["--map-root-user"]
-    command, environment = ["unshare", *user, "--net"], os.environ | {"PATH": search_path()}
-    if subprocess.run([*command, "true"], capture_output=True, env=environment).returncode:
-        pytest.skip("this user may not make a network namespace")
-    done = subprocess.run(
-        [*command, sys.executable, "-Pc", SCRIPT], capture_output=True, text=True, env=environment
-    )
+def test_probes_and_replies_on_a_real_kernel(run_in_namespace):
+    done = run_in_namespace(SCRIPT)
     assert done.returncode == 0, done.stderr
 
 

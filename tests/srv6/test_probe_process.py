@@ -4,14 +4,6 @@ Each SID is an address of the namespace. Files stand in for the nexthop objects,
 kernel can encapsulate.
 """
 
-import os
-import subprocess
-import sys
-
-import pytest
-
-from pace6.emulation.host.machine import search_path
-
 SCRIPT = """
 import os, signal, socket, subprocess, sys, time
 from ipaddress import IPv6Network
@@ -94,11 +86,6 @@ sys.exit("the port is still taken")
 """
 
 
-def test_policies_that_share_their_lists_switch_with_one_write_each(tmp_path):
-    user = [] if os.geteuid() == 0 else ["--map-root-user"]
-    command, environment = ["unshare", *user, "--net"], os.environ | {"PATH": search_path()}
-    if subprocess.run([*command, "true"], capture_output=True, env=environment).returncode:
-        pytest.skip("this user may not make a network namespace")
-    command += [sys.executable, "-Pc", SCRIPT, tmp_path]
-    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+def test_policies_that_share_their_lists_switch_with_one_write_each(run_in_namespace, tmp_path):
+    done = run_in_namespace(SCRIPT, tmp_path)
     assert done.returncode == 0, done.stderr
