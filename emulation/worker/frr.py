@@ -262,6 +262,9 @@ def _start_daemon(
         *("--pid_file", str(directory / f"{daemon}.pid"), "--vty_socket", str(directory)),
         *("--socket", str(_zebra_socket(router)), "--log", "stdout", "--log-level", "warnings"),
     ]
+    if daemon == "zebra":
+        # Otherwise it replaces an IPv6 route by deleting it first, and packets are lost meanwhile.
+        command.append("--v6-rr-semantics")
     if configuration is not None:
         file = directory / f"{daemon}.conf"
         file.write_text(configuration)
