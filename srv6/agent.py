@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import lru_cache
 
 import grpc
-from pyroute2 import NetlinkError
+from pyroute2.netlink.exceptions import NetlinkError
 
 from ..proto.transport import cause_of, open_channel
 from ..proto.v1 import agent_pb2 as pb

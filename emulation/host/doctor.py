@@ -66,7 +66,7 @@ def requirements(backend: Backend, frr: FrrVersion | None = None) -> list[Requir
         built = guest_image.kernel().exists() and guest_image.initramfs().exists()
         guest = [Requirement(_GUEST_KERNEL, str(guest_image.directory()) if built else None)]
         if not built:
-            programs["zstd"] = "zstd"  # Ubuntu compresses its kernel modules with it.
+            programs["zstd"] = "zstd"  # Kernels are compressed with it, and Ubuntu's modules.
     found = [Requirement(name, find_program(name), package) for name, package in programs.items()]
     if needs_unpacked_frr(frr):
         place = str(unpacked_frr.directory()) if unpacked_frr.is_unpacked() else None

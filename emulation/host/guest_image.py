@@ -7,6 +7,7 @@ import hashlib
 import lzma
 import re
 import shutil
+import struct
 import subprocess
 from pathlib import Path
 
@@ -28,6 +29,10 @@ _MODULES = (
     "sch_netem",
 )
 _VERSIONED_KERNEL_PACKAGE = re.compile(r"linux-(image|binary|modules|modules-extra)-\d")
+# In the header of Linux's x86 boot protocol.
+_SETUP_SECTORS, _SIGNATURE, _PAYLOAD_FIELDS, _SECTOR_BYTES = 0x1F1, slice(0x202, 0x206), 0x248, 512
+# The ELF note with the entry point that QEMU uses: two lengths, the type, and the owner.
+_PVH_NOTE = re.compile(rb"\x04\0\0\0[\x04\x08]\0\0\0\x12\0\0\0Xen\0")
 
 
 def directory() -> Path:
@@ -60,10 +65,25 @@ def build(packages: Unpacker, scratch: Path) -> None:
     with (image / initramfs().name).open("wb") as archive:
         cpio = [busybox, "cpio", "-o", "-H", "newc"]
         subprocess.run(cpio, input=names.encode(), stdout=archive, cwd=root, check=True)
-    shutil.copyfile(_only(kernel_files, "boot/vmlinuz-*"), image / kernel().name)
+    compressed = _only(kernel_files, "boot/vmlinuz-*").read_bytes()
+    (image / kernel().name).write_bytes(unpacked_kernel(compressed) or compressed)
     # One rename, so that an interrupted build leaves no half image.
     shutil.rmtree(directory(), ignore_errors=True)
     image.rename(directory())
+
+
+def unpacked_kernel(image: bytes) -> bytes | None:
+    """The ELF file within an x86 kernel, which a guest takes seconds to unpack by itself.
+
+    None for another kernel, or one that QEMU could not start so.
+    """
+    if image[_SIGNATURE] != b"HdrS":
+        return None
+    offset, length = struct.unpack_from("<II", image, _PAYLOAD_FIELDS)
+    start = (image[_SETUP_SECTORS] + 1) * _SECTOR_BYTES + offset
+    # The payload ends with its own size.
+    elf = _uncompressed(image[start : start + length - 4])
+    return elf if elf.startswith(b"\x7fELF") and _PVH_NOTE.search(elf) else None
 
 
 def modules_in_load_order(
@@ -80,7 +100,7 @@ def modules_in_load_order(
             return
         if name not in files:
             raise LabError(f"the distribution's kernel has no module {name}")
-        code = _uncompressed(files[name])
+        code = _uncompressed(files[name].read_bytes())
         if depends := re.search(rb"\0depends=([\w,-]+)\0", code):
             for dependency in depends[1].decode().split(","):
                 add(_module_name(dependency))
@@ -110,12 +130,12 @@ def _module_name(file_name: str) -> str:
     return file_name.partition(".ko")[0].replace("-", "_")
 
 
-def _uncompressed(module: Path) -> bytes:
-    if module.suffix == ".xz":
-        return lzma.decompress(module.read_bytes())
-    if module.suffix == ".zst":
-        return subprocess.run(["zstd", "-dc", module], capture_output=True, check=True).stdout
-    return module.read_bytes()
+def _uncompressed(data: bytes) -> bytes:
+    if data.startswith(b"\xfd7zXZ"):
+        return lzma.decompress(data)
+    if data.startswith(b"\x28\xb5\x2f\xfd"):
+        return subprocess.run(["zstd", "-dc"], input=data, capture_output=True, check=True).stdout
+    return data
 
 
 def _only(files: Path, pattern: str) -> Path:

@@ -1,6 +1,5 @@
 """Start the lab's process, on this kernel or in a guest, joined to us by one byte stream."""
 
-import importlib
 import os
 import shlex
 import site
@@ -16,8 +15,10 @@ from .machine import Backend, architecture, search_path
 _BASE_MEMORY_MB = 768
 _ROUTER_MEMORY_MB = 48
 # With `norandmaps` a program has the same addresses each time, so QEMU translates it only once.
+# Calibrating the APIC's timer takes QEMU five seconds, and the HPET times the links as well.
 _FOR_SPEED = (
-    "mitigations=off cryptomgr.notests norandmaps init_on_alloc=0 transparent_hugepage=never"
+    "mitigations=off cryptomgr.notests norandmaps init_on_alloc=0 transparent_hugepage=never "
+    "rodata=off noapictimer"
 )
 
 
@@ -52,8 +53,6 @@ def _lab_command(frr: FrrVersion | None) -> list[str]:
     When it ends the kernel kills all that it started, and their interfaces go with them.
     """
     environment = {"PATH": search_path(), "LC_ALL": "C.UTF-8", "HOME": "/run"}
-    if cache := _scapy_cache():
-        environment["XDG_CACHE_HOME"] = str(cache.parent)
     if site.ENABLE_USER_SITE:
         environment["PYTHONUSERBASE"] = site.getuserbase()
     if python_path := os.environ.get("PYTHONPATH"):
@@ -65,12 +64,6 @@ def _lab_command(frr: FrrVersion | None) -> list[str]:
         *("unshare", "--pid", "--fork", "--kill-child", "--mount-proc", "--net", "--ipc"),
         *(sys.executable, "-P", "-m", "pace6.emulation.worker"),
     ]
-
-
-def _scapy_cache() -> Path | None:
-    """Filled here, since a guest takes ten seconds to parse Scapy's list of MAC vendors."""
-    importlib.import_module("scapy.data")
-    return importlib.import_module("scapy.main").SCAPY_CACHE_FOLDER
 
 
 def _qemu_command(

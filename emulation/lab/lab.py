@@ -3,29 +3,28 @@
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from subprocess import CompletedProcess
 from typing import Any, Self
 
 from pace6.errors import InputError, LabError, quoted
-from pace6.policy import Avoid, Policy
-from pace6.units import DEFAULT_MSD
+from pace6.policy import Avoid
 
 from ...controller.client import Client
 from ...controller.config import Settings
 from ...controller.daemon import Controller
 from ...proto.v1.policy_pb2 import PolicyStatus
-from ...topologies.areas import locator_areas
+from ...srv6.stamp import packets
 from ..experiment.schema import Change, Experiment, Verify, Wait, links_between, parse_change
 from ..host.doctor import require_ready
 from ..host.frr import FrrVersion, choose_frr
 from ..host.machine import Backend, choose_backend
 from ..results.model import Impact, LinkDelay, StepChange, StepCheck
-from . import addressing, verification
+from . import addressing, plans, verification
 from .addressing import Routing
 from .conditions import Conditions
 from .convergence import Convergence, ospf_next_hops
@@ -82,7 +81,7 @@ class Lab:
         self.routing, self.progress = routing.canonical, progress
         self.conditions = Conditions.as_built(topology, self.equipment)
         self._awaited, self._have_areas_changed = "", False
-        self.addresses = dict(self._policy_addresses(experiment.policies))
+        self.addresses = plans.policy_addresses(topology, experiment.policies)
         self.policies = [
             replace(
                 policy,
@@ -140,15 +139,19 @@ class Lab:
         return CompletedProcess(command, status, output)
 
     def reset(self) -> None:
-        """Undo every change, and deploy the policies anew. The fixture does this after a test."""
+        """Undo every change, and deploy the policies anew. The fixture does this after a test.
+
+        Warns if the routes only come back with a restart of the IGP.
+        """
         is_in_doubt = self._have_areas_changed
         if not is_in_doubt and self.conditions != self.start:
             self.set_conditions(self.start)
             try:
                 self.settle()
-            except LabError:
+            except LabError as error:
                 if self.routing is Routing.STATIC:
                     raise
+                warnings.warn(f"restarting the lab's IGP, because {error}", stacklevel=2)
                 is_in_doubt = True
         if is_in_doubt:
             # FRR can keep routes from an area's earlier settings, or fail to bring one back.
@@ -241,7 +244,11 @@ class Lab:
                 raise LabError("\n  ".join([f"{convergence.failure}: {pending}", *lines[-3:]]))
             self._awaited = pending
             self.progress(stage, pending)
-            time.sleep(_POLL_SECONDS)
+            # By the lab's clock too: each look takes time from the routers of a busy guest.
+            due_us = self.now_us() + _POLL_SECONDS * 1e6
+            time.sleep(_POLL_SECONDS / 2)
+            while self.now_us() < due_us:
+                time.sleep(_POLL_SECONDS / 2)
         self._awaited = ""
 
     def logs(self, router: str | None = None) -> str:
@@ -357,14 +364,6 @@ class Lab:
         links = tuple((known_as(first), known_as(second)) for first, second in avoid.links)
         return Avoid(tuple(map(known_as, avoid.routers)), links, avoid.tags)
 
-    def _policy_addresses(self, policies: Sequence[Policy]) -> Iterator[tuple[str, str]]:
-        """Policies in the snapshot of a lab still steer the addresses that they had there."""
-        taken, numbers = {prefix for policy in policies for prefix in policy.prefixes}, count()
-        for policy in policies:
-            router = self.topology.index(policy.endpoint)
-            addresses = (addressing.policy_address(router, number) for number in numbers)
-            yield policy.name, next(free for free in addresses if f"{free}/128" not in taken)
-
     def _delays_between_agentless(self) -> dict[frozenset[str], int]:
         """No agent is there to be told these, so the controller is. It takes one for each pair."""
         delays_us: dict[frozenset[str], int] = {}
@@ -436,13 +435,16 @@ class Lab:
             raise LabError(f"cannot start the lab: {error}") from None
         # While the guest boots.
         self.next_hops = self._expected_next_hops(self.start)
-        self.worker.now_ns()
+        self.worker.use_stamp_templates(packets.templates())
 
     def _build(self) -> None:
         topology, worker, static = self.topology, self.worker, self.routing is Routing.STATIC
         size = f"{len(topology.routers)} routers and {len(topology.links)} links"
         self.progress(f"Building {size}", "")
-        worker.build(self._router_plans(), self._link_plans(), self.routing is Routing.ISIS)
+        steered = [(policy.endpoint, self.addresses[policy.name]) for policy in self.policies]
+        routers = plans.router_plans(topology, self.equipment, self._routers_with_hosts, steered)
+        links = plans.link_plans(topology, self.equipment)
+        worker.build(routers, links, self.routing is Routing.ISIS)
         self._emulate(self.start)
         self.progress(f"Starting {'' if static else 'FRR and '}the agents", "")
         worker.start_routers(static)
@@ -454,46 +456,6 @@ class Lab:
         self.settle(
             "Measuring the links" if static else f"Converging {igp} and measuring the links"
         )
-
-    def _link_plans(self) -> addressing.LinkPlans:
-        index, plans = self.topology.index, {}
-        for number, (ends, delays_us, costs, area) in enumerate(self.topology.links):
-            if not (lan := self.equipment.lan_of(number)):
-                own = self.equipment.of_link(number)
-                plans[number] = addressing.LinkPlan(
-                    *(tuple(map(index, ends)), delays_us, costs, area),
-                    configured_delay_us=own.configured_delay_us,
-                    has_global_addresses=not own.has_unknown_delay,
-                )
-            elif number == lan.links[0]:
-                ends, size = tuple(map(index, lan.routers)), len(lan.routers)
-                plans[number] = addressing.LinkPlan(
-                    ends, delays_us[:1] * size, costs[:1] * size, area, lan.priorities
-                )
-        tags, srlgs = self.topology.tags, self.topology.srlgs
-        return {
-            k: plan._replace(tags=tuple(tags.get(k, ())), srlgs=tuple(srlgs.get(k, ())))
-            for k, plan in plans.items()
-        }
-
-    def _router_plans(self) -> Sequence[addressing.RouterPlan]:
-        topology, hosts = self.topology, {}
-        for name in self._routers_with_hosts:
-            router = topology.index(name)
-            hosts[name] = [addressing.host_address(router), addressing.spare_address(router)]
-        for policy in self.policies:
-            hosts[policy.endpoint].append(self.addresses[policy.name])
-        return [
-            addressing.RouterPlan(
-                name,
-                area,
-                topology.msd.get(name, DEFAULT_MSD),
-                hosts.get(name, []),
-                has_agent=name not in self.equipment.agentless,
-                has_ipv4=self.equipment.ipv4,
-            )
-            for name, area in zip(topology.routers, locator_areas(topology), strict=True)
-        ]
 
     def _deploy(self) -> None:
         # Otherwise a policy might be chosen before the last links were known, and be held there.

@@ -1,9 +1,11 @@
 """The first process of the lab's namespaces. Standard input is the stream to the lab's owner."""
 
 import gc
+import importlib.util
 import os
 import socket
 import subprocess
+import sys
 from pathlib import Path
 
 from ..lab.rpc import Call, Relay, serve
@@ -24,6 +26,7 @@ def main() -> None:
         )
     # Imports leave little garbage, and in a guest the search for it takes seconds.
     gc.disable()
+    _skip_package_start("pyroute2")
     from .worker import CONTROLLER_SOCKET, Worker
 
     # Otherwise each agent's first collection would copy all the pages that it shares with us.
@@ -39,6 +42,12 @@ def main() -> None:
     serve(_start_relay(processes, CONTROLLER_SOCKET), answer)
     # The kernel ends the other processes, so there is nothing to tidy.
     os._exit(0)
+
+
+def _skip_package_start(name: str) -> None:
+    """Its `__init__` would import every module in it, of which an agent needs a few."""
+    if spec := importlib.util.find_spec(name):
+        sys.modules[name] = importlib.util.module_from_spec(spec)
 
 
 def _start_relay(processes: Processes, controller: Path) -> socket.socket:

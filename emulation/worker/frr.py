@@ -60,6 +60,8 @@ class Frr:
         for router in range(len(self._routers)):
             _wait_for(_zebra_socket(router), processes)
             self.start_igp(router)
+        for router in range(len(self._routers)):
+            _wait_for(vty_socket(router, self._daemon), processes)
 
     def start_igp(self, router: int) -> None:
         lines = self._isis_lines(router) if self._is_isis else self._ospf_lines(router)

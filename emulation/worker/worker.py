@@ -11,6 +11,7 @@ from pathlib import Path
 from ...srv6.agent import Agent
 from ...srv6.config import AgentConfig, ConfiguredLink
 from ...srv6.sids import Locator
+from ...srv6.stamp import packets
 from ..lab import addressing
 from ..lab.addressing import AreaPlan, LinkPlans, NextHops, Packet, RouterPlan, Shape
 from . import frr
@@ -46,6 +47,9 @@ class Worker:
 
     def kernel_release(self) -> str:
         return os.uname().release
+
+    def use_stamp_templates(self, templates: packets.Templates) -> None:
+        packets.templates(templates)
 
     def output(self, router: int | None = None) -> str:
         return self._processes.output(None if router is None else self._routers[router].name)

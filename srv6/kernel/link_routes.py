@@ -14,8 +14,8 @@ from contextlib import suppress
 from ipaddress import IPv6Address, IPv6Network
 from typing import Any
 
-from pyroute2 import NetlinkError
 from pyroute2.netlink import NLM_F_ACK, NLM_F_CREATE, NLM_F_REPLACE, NLM_F_REQUEST
+from pyroute2.netlink.exceptions import NetlinkError
 from pyroute2.netlink.rtnl import (
     RTM_DELROUTE,
     RTM_GETROUTE,

@@ -12,8 +12,8 @@ from ipaddress import ip_address, ip_network
 from itertools import starmap
 from typing import Any, NamedTuple, NoReturn
 
-from pyroute2 import NetlinkError
 from pyroute2.netlink import NLM_F_ACK, NLM_F_REPLACE, NLM_F_REQUEST
+from pyroute2.netlink.exceptions import NetlinkError
 from pyroute2.netlink.nlsocket import NetlinkSocket
 from pyroute2.netlink.rtnl import (
     RTM_NEWROUTE,

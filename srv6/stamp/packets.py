@@ -11,12 +11,28 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from scapy.config import conf
-
 PORT = 862
+PACKET_SIZE = 44
 
 
-def _templates() -> tuple[bytes, bytes]:
+class Templates(NamedTuple):
+    test: bytes
+    reply: bytes
+
+
+_known: list[Templates] = []
+
+
+def templates(built_elsewhere: Templates | None = None) -> Templates:
+    """The first call takes long, unless it is given them. A lab's guest so never loads Scapy."""
+    if not _known:
+        _known.append(built_elsewhere or _build_templates())
+    return _known[0]
+
+
+def _build_templates() -> Templates:
+    from scapy.config import conf
+
     # On import, Scapy would read the router's whole routing table, which building does not need.
     before = conf.route_autoload, conf.route6_autoload
     conf.route_autoload = conf.route6_autoload = False
@@ -24,11 +40,8 @@ def _templates() -> tuple[bytes, bytes]:
 
     conf.route_autoload, conf.route6_autoload = before
     test = stamp.STAMPSessionSenderTestUnauthenticated()
-    return bytes(test), bytes(stamp.STAMPSessionReflectorTestUnauthenticated())
+    return Templates(bytes(test), bytes(stamp.STAMPSessionReflectorTestUnauthenticated()))
 
-
-_TEST, _REPLY = _templates()
-PACKET_SIZE = len(_TEST)
 
 _SEQUENCE = slice(0, 4)
 _TIMESTAMP = slice(4, 12)
@@ -63,6 +76,7 @@ class Arrival(NamedTuple):
 
 def open_socket(address: str = "::", port: int = 0) -> socket.socket:
     """A UDP socket for `receive`."""
+    templates()  # Now, so that no packet has to wait for them.
     udp = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
     try:
         udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
@@ -106,7 +120,7 @@ def read_timespec(data: bytes) -> int:
 
 def make_test(sequence: int) -> tuple[bytearray, int]:
     """A sender's packet, to be sent at once, and the time written in it."""
-    packet = bytearray(_TEST)
+    packet = bytearray(templates().test)
     packet[_SEQUENCE] = sequence.to_bytes(4)
     now_ns = time.time_ns()
     packet[_TIMESTAMP] = _to_ntp(now_ns)
@@ -115,7 +129,7 @@ def make_test(sequence: int) -> tuple[bytearray, int]:
 
 def make_reply(test: Arrival) -> bytearray:
     """A stateless reflector's answer, to be sent at once."""
-    packet = bytearray(_REPLY)
+    packet = bytearray(templates().reply)
     packet[_SEQUENCE] = test.payload[_SEQUENCE]
     packet[_SESSION_ID] = test.payload[_SESSION_ID]
     packet[_REPLY_RECEIVED] = _to_ntp(test.time_ns)

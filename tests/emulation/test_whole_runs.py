@@ -68,7 +68,7 @@ def test_the_demo_meets_four_bounds_at_the_least_cost(scratch):
     assert "standby Frankfurt => Vienna (protected)" in out
     harms = dict(re.findall(r"^  (\w+).*: out of bound for (\d+) ms;", out, re.MULTILINE))
     # 50 ms, the first list's round trip, and one interval of the lab's probes.
-    assert harms.keys() == {"voice", "video"} and int(harms["voice"]) <= 50 + 11 + 10
+    assert harms.keys() == {"voice", "video"} and int(harms["voice"]) <= 50 + 11 + 10, out
     assert max(map(len, out.splitlines())) <= 80
     assert "Booting" in err and "Converging" in err
     assert not list(scratch.iterdir())
