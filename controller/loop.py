@@ -10,7 +10,6 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from itertools import islice
 from math import inf
 from typing import NamedTuple, TypeVar
 
@@ -27,6 +26,7 @@ from .liveness import ProtectionState, ProtectionStates
 from .lsdb import LinkState, Lsdb, RouterRecord
 from .paths.engine import load_kernels
 from .planner import Finding, Outcome, Planner
+from .policy_state import PolicyStates
 from .southbound.messages import Report
 from .southbound.sessions import ProtectionRequest, Protections, Sessions
 from .store import Store
@@ -47,20 +47,8 @@ _QUIET_REPORTS, _MOST_UNCHECKED_REPORTS = 2.5, 6
 _REPORTS_BEFORE_DATABASES = 3
 _KEPT_MOVES = 5
 _MOST_FOLLOW_UPS = 200
-_STATES_SAMPLED_PER_TIMER = 2000
 
 _Result = TypeVar("_Result")
-
-
-STATES = ("installed", "infeasible", "pending", "failed", "stale", "broken")
-"""`PolicyStatus` in the API explains them."""
-
-
-class PolicyState(NamedTuple):
-    state: str
-    detail: str
-    candidate: CandidatePath | None
-    """The list that carries the traffic, which may be the standby."""
 
 
 class DrainEffect(NamedTuple):
@@ -92,6 +80,7 @@ class ClosedLoop:
         self.drained = stored.drained
         """The routers that an operator has taken out of service."""
         self.protections = ProtectionStates()
+        self.states = PolicyStates(self)
         self.outcomes: dict[str, Outcome] = {}
         """For each policy that has been decided as it now stands."""
         self.moves: dict[str, deque[Move]] = {}
@@ -105,7 +94,6 @@ class ClosedLoop:
         self._graph = IgpGraph(stored.routers, settings.link_delays_us)
         self._news = asyncio.Event()
         self._findings: list[Finding] = []
-        self._state_since: dict[str, tuple[str, int]] = {}
         self._restored = stored.policies
         # The clock that reports keep, and when by it the first and the last unchecked change came.
         self._reports = self._attached_at = 0.0
@@ -141,7 +129,7 @@ class ClosedLoop:
             if self._version:
                 self._mark_silent()
             self._ask_for_databases()
-            self._sample_states()
+            self.states.sample()
             try:
                 await self._save_routers()
             except ControllerError as error:
@@ -301,84 +289,6 @@ class ClosedLoop:
             return True
         return (session := self.agents[head_end]).is_answered and session.knows_active_lists
 
-    def state_of(self, policy: Policy) -> PolicyState:
-        outcome = self.outcomes.get(policy.name)
-        candidate = self.active_list(policy.name)
-        state, detail = self._route_fault(policy, outcome) or self._state_of(policy, candidate)
-        if self._state_since.get(policy.name, ("",))[0] != state and policy.name in self.policies:
-            self._state_since[policy.name] = state, time.time_ns()
-        return PolicyState(state, detail, candidate)
-
-    def active_list(self, name: str) -> CandidatePath | None:
-        """The one that carries the policy's traffic, as the head-end last said."""
-        first = outcome.candidate if (outcome := self.outcomes.get(name)) else None
-        if not (first and first.standby and self.lsdb.records[first.path.source].can_switch):
-            return first
-        if self.protections[name].active == first.standby.sids:
-            # The routes have one MTU for both lists.
-            return first.standby._replace(mtu=first.mtu)
-        return first
-
-    def state_since_ns(self, name: str) -> int | None:
-        """When `state_of` first gave its present answer. The timers ask it for each policy."""
-        return self._state_since[name][1] if name in self._state_since else None
-
-    def obstacle_to_probes(self, policy: Policy) -> str:
-        """Why probes of its list would say nothing of its traffic. A silent waypoint is none."""
-        fault = self._route_fault(policy, self.outcomes.get(policy.name))
-        return (fault[1] or "its route is not yet installed") if fault else ""
-
-    def _route_fault(self, policy: Policy, outcome: Outcome | None) -> tuple[str, str] | None:
-        """The state and its detail, unless the head-end is known to hold the policy's routes."""
-        for end in (policy.head_end, policy.endpoint):
-            if not (record := self.lsdb.records.get(end)) or not record.sids:
-                return "stale", f"no agent of {end} has ever attached"
-        if stale := self._silent_among((policy.head_end, policy.endpoint)):
-            return stale
-        if not outcome or not self.is_settled(policy.head_end):
-            return "pending", ""
-        head_end = self.agents[policy.head_end]
-        for prefix in policy.prefixes:
-            if fault := head_end.fault(prefix):
-                return "failed", f"{policy.head_end} did not install {prefix}: {fault}"
-            if outcome.candidate and (rival := head_end.unsteered.get(prefix)):
-                return "failed", f"{policy.head_end} does not steer all of {prefix}: {rival}"
-        return None
-
-    def _silent_among(self, routers: Iterable[str]) -> tuple[str, str] | None:
-        for name in routers:
-            if (
-                self.agents.is_stale(name)
-                and (record := self.lsdb.records.get(name))
-                and record.sids
-            ):
-                return "stale", f"the agent of {name} is silent, so its last report is used"
-        return None
-
-    def _state_of(self, policy: Policy, candidate: CandidatePath | None) -> tuple[str, str]:
-        if candidate and (stale := self._silent_among(candidate.routers)):
-            return stale
-        if self.problem:
-            return "stale", f"the latest reports cannot be used: {self.problem}"
-        if not candidate:
-            cause, moves = "no list is within the bounds", self.moves.get(policy.name)
-            limits = ["its constraints"] * bool(policy.avoid) + ["the drains"] * bool(self.drained)
-            if limits:
-                cause = f"no list that keeps to {' and '.join(limits)} is within the bounds"
-            if policy.name in self.pins:
-                cause = "it was pinned with no list"
-            elif moves and moves[-1].cause.startswith("its probes"):
-                cause = f"{moves[-1].cause}, and no other list is within the bounds"
-            elif doubt := self.link_state.doubt:
-                cause += f" among those that the forwarding tables confirm ({doubt})"
-            fate = "is dropped" if policy.fallback == "drop" else "follows the IGP"
-            return "infeasible", f"{cause}, so its traffic {fate}"
-        if not candidate.is_within_bounds(policy):
-            return "broken", f"its pinned list {candidate.harm}, and stays until it is unpinned"
-        if candidate.mtu:
-            return "installed", f"no list has room for more than {candidate.mtu:,} bytes a packet"
-        return "installed", "every list within the bounds has a lossy link" * candidate.is_lossy
-
     def _replace_failed_list(self, name: str, state: ProtectionState) -> None:
         outcome = self.outcomes.get(name)
         lists = outcome.candidate.lists if outcome and outcome.candidate else ()
@@ -419,12 +329,6 @@ class ClosedLoop:
                 self.lsdb.mark_silent(name)
                 self._news.set()
 
-    def _sample_states(self) -> None:
-        """Those that were asked about longest ago, by moving each to the back."""
-        for name in list(islice(self._state_since, _STATES_SAMPLED_PER_TIMER)):
-            self.state_of(self.policies[name])
-            self._state_since[name] = self._state_since.pop(name)
-
     def _note_unchecked(self) -> None:
         if self.tables:
             first = self._unchecked[0] if self._unchecked else self._reports
@@ -451,11 +355,11 @@ class ClosedLoop:
                 if not (policy and policy.protect and policy.head_end == old.head_end):
                     self.protections.forget(name)
             self.outcomes.pop(name, None)
-            self._state_since.pop(name, None)
+            self.states.forget(name)
             if not policy:
                 self.moves.pop(name, None)
             else:
-                self._state_since[name] = "pending", time.time_ns()
+                self.states.begin(name)
                 self.policies[name] = policy
                 self._names_at[policy.head_end].add(name)
                 self._unsynced.add(policy.head_end)

@@ -74,7 +74,7 @@ class Verifier:
         """The latest check, if it still speaks of the policy's traffic."""
         if not (found := self.latest(policy)):
             return None
-        active = self._loop.active_list(policy.name)
+        active = self._loop.states.active_list(policy.name)
         if tuple(found.check.sids) != (active.sids if active else ()):
             return None
         is_outdated = found.check.verdict is Verdict.MET and self._doubt(
@@ -118,7 +118,7 @@ class Verifier:
 
     async def trace(self, policy: Policy) -> AsyncGenerator[TimedCheck]:
         """One check for each waypoint that has an agent, of the list as far as there."""
-        loop, candidate = self._loop, self._loop.state_of(policy).candidate
+        loop, candidate = self._loop, self._loop.states.of(policy).candidate
         if not candidate:
             return
         parts = await loop.on_planner_thread(
@@ -166,8 +166,8 @@ class Verifier:
             self._loop.take_finding(finding_of(policy, candidate, check))
 
     async def _check(self, policy: Policy, probes: int) -> TimedCheck:
-        state, detail, candidate = self._loop.state_of(policy)
-        obstacle = self._loop.obstacle_to_probes(policy)
+        state, detail, candidate = self._loop.states.of(policy)
+        obstacle = self._loop.states.obstacle_to_probes(policy)
         switch_count = self._loop.protections[policy.name].switch_count
         if candidate and not obstacle:
             check = await self._probe(policy, candidate, probes)
@@ -187,7 +187,10 @@ class Verifier:
 
     def _doubt(self, policy: Policy, check: Check, switch_count: int) -> str:
         """Why good probes no longer prove that the traffic is within its bound."""
-        active, state = self._loop.active_list(policy.name), self._loop.protections[policy.name]
+        active, state = (
+            self._loop.states.active_list(policy.name),
+            self._loop.protections[policy.name],
+        )
         # The traffic's route may have changed while the probes waited or flew.
         if not active or active.sids != tuple(check.sids) or state.switch_count != switch_count:
             return "the policy moved while it was probed"

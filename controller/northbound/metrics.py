@@ -16,8 +16,9 @@ from prometheus_client.registry import Collector
 from pace6.errors import ControllerError
 
 from ...proto.transport import Credentials
-from ..loop import STATES, ClosedLoop
+from ..loop import ClosedLoop
 from ..monitoring import Verifier
+from ..policy_state import STATES
 from .status import PROTECTION_STATES, protection_status
 
 _TIMEOUT_SECONDS = 10
@@ -35,7 +36,7 @@ def collect(loop: ClosedLoop, verifier: Verifier) -> list[Metric]:
         return gauge(f"policy_{name}_seconds", text, "policy", seconds)
 
     policies = loop.policies.values()
-    states = Counter(loop.state_of(policy).state for policy in policies)
+    states = Counter(loop.states.of(policy).state for policy in policies)
     with_agents = [name for name, record in loop.lsdb.records.items() if record.sids]
     stale = sum(map(loop.agents.is_stale, with_agents))
     routers = {"attached": len(with_agents) - stale, "stale": stale}
@@ -44,7 +45,9 @@ def collect(loop: ClosedLoop, verifier: Verifier) -> list[Metric]:
     checks = [latest.check for latest in map(verifier.current, policies) if latest]
     verdicts = Counter(str(check.verdict) for check in checks)
     bounds = {policy.name: policy.max_delay_us for policy in policies}
-    predicted = {name: own.delay_us for name in loop.outcomes if (own := loop.active_list(name))}
+    predicted = {
+        name: own.delay_us for name in loop.outcomes if (own := loop.states.active_list(name))
+    }
     measured = {check.policy: check.measured.max_us for check in checks if check.measured}
     events = CounterMetricFamily("pace6_events", "Events since the start.", labels=["kind"])
     for kind, count in loop.events.counts.items():

@@ -25,7 +25,7 @@ PROTECTION_STATES = ("protected", "partial", "pending", "unprotected")
 
 
 def policy_status(loop: ClosedLoop, policy: Policy, check: TimedCheck | None) -> pb.PolicyStatus:
-    state, detail, candidate = loop.state_of(policy)
+    state, detail, candidate = loop.states.of(policy)
     return pb.PolicyStatus(
         policy=policy_message(policy),
         state=state,
@@ -33,7 +33,7 @@ def policy_status(loop: ClosedLoop, policy: Policy, check: TimedCheck | None) ->
         path=candidate and _segment_list(candidate.path, candidate.sids, candidate.is_cut),
         check=check_message(check) if check and candidate else None,
         pinned=policy.name in loop.pins,
-        since_ns=loop.state_since_ns(policy.name),
+        since_ns=loop.states.since_ns(policy.name),
         protection=protection_status(loop, policy) if policy.protect else None,
     )
 
@@ -55,7 +55,7 @@ def protection_status(loop: ClosedLoop, policy: Policy) -> pb.ProtectionStatus:
     if first and (standby := first.standby):
         status.standby.CopyFrom(_segment_list(standby.path, standby.sids, standby.is_cut))
         status.standby_liveness = said.liveness(standby.sids) if is_heard else "unknown"
-        active = loop.active_list(policy.name)
+        active = loop.states.active_list(policy.name)
         status.standby_is_active = bool(active and active.sids == standby.sids)
     return status
 
@@ -77,7 +77,7 @@ def _protection_state(
             if is_pinned
             else "it has no second list within its bounds",
         )
-    if fault := loop.obstacle_to_probes(policy):
+    if fault := loop.states.obstacle_to_probes(policy):
         return "pending", fault
     for role, own in (("first list", first), ("standby", standby)):
         if said.has_failed(own.sids):
