@@ -18,7 +18,7 @@ def reply_to(test, arrival_ns):
 def test_scapy_reads_our_packets():
     test, sent_ns = packets.make_test(7)
     sent = STAMPSessionSenderTestUnauthenticated(bytes(test))
-    assert (len(test), sent.seq) == (44, 7)
+    assert (len(test), len(reply_to(test, 0)), sent.seq) == (packets.PACKET_SIZE, 44, 7)
     assert float(sent.ts) - NTP_EPOCH == pytest.approx(sent_ns / 1e9, abs=1e-5)
     reply = STAMPSessionReflectorTestUnauthenticated(reply_to(test, sent_ns + 2_500_000))
     assert (reply.seq_sender, reply.ts_sender, reply.ttl_sender) == (7, sent.ts, 254)
