@@ -4,11 +4,13 @@ The IGP forwards on a link whether or not its delay is known, and through a rout
 it has an agent. So both stay in the graph, and only lack what a promise would need.
 """
 
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import compress
+from itertools import compress, count
 from operator import attrgetter, is_not
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from pace6.units import MAX_COST, MAX_DELAY_US, format_delay
 
@@ -210,42 +212,39 @@ class LinkState:
         self._links: dict[LinkIds, _TwoWayLink] = {}
         self.changed_links: list[LinkIds] = []
         """Those that differ from `earlier`, or have come or gone."""
+        self._levels = Counter[int]()
         known: dict[str, RouterRecord] = {}
         if earlier:
             known, self._claims = earlier.routers, earlier._claims.copy()
-            self._links = earlier._links.copy()
+            self._links, self._levels = earlier._links.copy(), earlier._levels.copy()
         self._replace(
             [old for name, old in known.items() if latest.get(name) is not old],
             [new for name, new in latest.items() if known.get(name) is not new],
         )
         # Sorted, so that ties between paths do not depend on which agent connected first.
         self.routers: dict[str, RouterRecord] = {name: latest[name] for name in sorted(latest)}
-        if (order := sorted(self._links)) != list(self._links):
-            self._links = {ids: self._links[ids] for ids in order}
-        entries = list(self._links.values())
-        self.adjacencies: list[dict[str, Adjacency]] = [entry.adjacencies for entry in entries]
-        """For each link of `topology`, its two directions by the router that they leave."""
-        self.mtus: list[int] = [entry.mtu for entry in entries]
+        self.link_ids: list[LinkIds] = earlier.link_ids.copy() if earlier else []
+        """For each link of `topology`, a name that it keeps in other link states."""
+        self.adjacencies: list[dict[str, Adjacency]] = earlier.adjacencies.copy() if earlier else []
+        """For each, its two directions by the router that they leave."""
+        self.mtus: list[int] = earlier.mtus.copy() if earlier else []
         """For each, the lower of its ends'. 0 if neither is known."""
-        self.unusual_links = [
-            position for position, entry in enumerate(entries) if entry.is_unusual
-        ]
+        self._is_unusual: list[bool] = earlier._is_unusual.copy() if earlier else []
+        links = list(earlier.topology.links) if earlier else []
+        self._place_changed_links(links)
+        self.unusual_links = list(compress(count(), self._is_unusual))
         """Those with loss, a silent reflector, no SID, tags or SRLGs, so that few are looked at."""
+        entries = {k: self._links[self.link_ids[k]] for k in self.unusual_links}
         self.topology = Topology(
             tuple(self.routers),
-            tuple([entry.link for entry in entries]),
-            tags={k: entries[k].tags for k in self.unusual_links if entries[k].tags},
-            srlgs={k: entries[k].srlgs for k in self.unusual_links if entries[k].srlgs},
+            tuple(links),
+            tags={k: entry.tags for k, entry in entries.items() if entry.tags},
+            srlgs={k: entry.srlgs for k, entry in entries.items() if entry.srlgs},
         )
 
     @property
     def locator_areas(self) -> list[int]:
         return [record.area for record in self.routers.values()]
-
-    @cached_property
-    def link_ids(self) -> list[LinkIds]:
-        """For each link of `topology`, a name that it keeps in other link states."""
-        return list(self._links)
 
     @cached_property
     def has_drained_routers(self) -> bool:
@@ -254,7 +253,7 @@ class LinkState:
     @cached_property
     def doubt(self) -> str:
         """Why the graph may not tell how the IGP forwards. Then only forwarding tables can."""
-        if len({a.level for record in self.routers.values() for a in record.adjacencies} - {0}) > 1:
+        if len(+self._levels) > 1:
             return "IS-IS has several levels"
         has_files = any(record.protocol == FILE for record in self.routers.values())
         if has_files and len({link.area for link in self.topology.links}) > 1:
@@ -296,7 +295,7 @@ class LinkState:
 
     @cached_property
     def _positions(self) -> dict[LinkIds, int]:
-        return {ids: position for position, ids in enumerate(self._links)}
+        return {ids: position for position, ids in enumerate(self.link_ids)}
 
     def links_at(self, router: str) -> list[int]:
         """The positions of its links that count. A router that is not known has none."""
@@ -323,11 +322,13 @@ class LinkState:
     def _replace(self, old: Iterable[RouterRecord], new: Iterable[RouterRecord]) -> None:
         claims, touched = self._claims, set[LinkIds]()
         for record in old:
+            self._levels.subtract(a.level for a in record.adjacencies if a.level)
             for ids in {adjacency.ids for adjacency in record.adjacencies}:
                 touched.add(ids)
                 if others := tuple(claim for claim in claims.pop(ids) if claim[0] is not record):
                     claims[ids] = others
         for record in new:
+            self._levels.update(a.level for a in record.adjacencies if a.level)
             for adjacency in record.adjacencies:
                 touched.add(adjacency.ids)
                 claims[adjacency.ids] = (*claims.get(adjacency.ids, ()), (record, adjacency))
@@ -338,6 +339,21 @@ class LinkState:
                     self._links[ids] = entry
                 else:
                     del self._links[ids]
+
+    def _place_changed_links(self, links: list[Link]) -> None:
+        """In `links` and the lists beside it, which are sorted by the links' names."""
+        names = self.link_ids
+        columns: list[list[Any]] = [names, links, self.adjacencies, self.mtus, self._is_unusual]
+        for ids in sorted(self.changed_links):
+            start = bisect_left(names, ids)
+            place = slice(start, start + (names[start : start + 1] == [ids]))
+            if entry := self._links.get(ids):
+                row = ids, entry.link, entry.adjacencies, entry.mtu, entry.is_unusual
+                for column, value in zip(columns, row, strict=True):
+                    column[place] = [value]
+            else:
+                for column in columns:
+                    del column[place]
 
     def _two_way_link(self, ids: LinkIds) -> _TwoWayLink | None:
         there, back = self._claims.get(ids), self._claims.get((ids[1], ids[0]))

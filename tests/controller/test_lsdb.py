@@ -17,7 +17,8 @@ def seen(link_state):
         for adjacency in state.adjacencies
     }
     assert sum(map(bool, followed.values())) == 2 * len(link_state.topology.links)
-    return link_state.topology, link_state.adjacencies, followed
+    beside = link_state.link_ids, link_state.mtus, link_state.unusual_links, link_state.doubt
+    return link_state.topology, link_state.adjacencies, followed, beside
 
 
 @pytest.mark.parametrize("seed", range(20))
