@@ -97,8 +97,7 @@ class PathEngine:
         mode.is_compiled |= not is_small(topology)
         pool = ThreadPool(usable_cores() if threads is None else threads)
         earlier = reuse._graphs if reuse else None
-        known = earlier.partition.areas if earlier else ()
-        partition = AreaPartition(topology, locator_areas, known)
+        partition = AreaPartition(topology, locator_areas, earlier.partition if earlier else None)
         self._graphs = SrGraphs(topology, partition, pool, earlier)
         self._reduced: dict[Exclusions, tuple[ReducedSrGraphs, PointToPoint]] = {}
         self._avoiding: dict[Links, SrGraphs] = {}
@@ -316,7 +315,7 @@ class PathEngine:
             if len(self._avoiding) >= KEPT_AVOIDANCES:
                 self._avoiding.clear()
             known = whole.partition
-            partition = AreaPartition(self.topology, known.locator_areas, known.areas, avoided)
+            partition = AreaPartition(self.topology, known.locator_areas, known, avoided)
             graphs = self._avoiding[avoided] = SrGraphs(self.topology, partition, whole.pool, whole)
         return graphs, limits._replace(delay=min(limits.delay, AVOIDED_DELAY_US - 1))
 

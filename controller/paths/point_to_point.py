@@ -15,7 +15,7 @@ import numpy as np
 
 from .constraints import Links
 from .exclusions import NumberedExclusions
-from .igp.next_hops import AreaView, NextHopTables, next_hop_row, spread
+from .igp.next_hops import AreaView, DirectedLinks, NextHopTables, next_hop_row, spread
 from .query import FrontQuery, rank_weights
 from .runtime.arrays import NONE, UNREACHABLE, Flags, Ints, Records, record
 from .runtime.jit import allocating_subroutine, inlined, kernel, mode
@@ -34,6 +34,9 @@ _STAGES = 3
 # In place of a sibling, and of a search's result.
 _DOMINATED, _NO_ROOM = -2, -3
 _ANY_SOURCE, _NO_SOURCE = range(2)
+
+_Stages = tuple[Ints, Ints]
+"""Of the routers and of the areas, as in `Journey`."""
 
 
 class AllowedSegments(NamedTuple):
@@ -54,7 +57,7 @@ class Journey(NamedTuple):
     area_stages: Ints
     """A bit for each stage that holds the router, or the area."""
     delays_onward: Ints
-    """The least from each router to the destination."""
+    """The least from each router to the destination, where that is within the bound."""
 
 
 class _Suffixes(NamedTuple):
@@ -75,7 +78,8 @@ class PointToPoint:
         self._graphs = graphs
         self._excluded = excluded
         self._allowed = WeakKeyDictionary[AreaView, AllowedSegments]()
-        self._journeys: dict[tuple[int, int], Journey] = {}
+        self._stages_by_groups = WeakKeyDictionary[AreaView, dict[tuple[int, ...], _Stages]]()
+        self._journeys: dict[tuple[tuple[int, int], int], Journey] = {}
 
     def search(
         self, ends: tuple[int, int], avoided: Links, query: FrontQuery, most_segments: int
@@ -85,9 +89,8 @@ class PointToPoint:
         `most_segments` is a further limit for a query that counts SIDs, or 0.
         """
         view, topology = self._graphs.views.between(*ends), self._graphs.topology
-        is_open = np.ones(len(topology.links), np.bool_)
-        is_open[list(avoided)] = False
-        given = self._journey(view, ends), self._allowed_segments(view), is_open[view.link_numbers]
+        journey = self._journey(view, ends, query.delay)
+        given = journey, self._allowed_segments(view), self._usable(view, avoided)
         while True:
             rows = reused_table("suffixes", SUFFIX, first_room(len(view.routers)))
             with view.lock:
@@ -105,20 +108,34 @@ class PointToPoint:
         chosen = sorted(ranked)[: None if query.whole_front else 1]
         return [_path(rows, number, view, topology.routers) for _, number in chosen]
 
-    def _journey(self, view: AreaView, ends: tuple[int, int]) -> Journey:
-        if (journey := self._journeys.get(ends)) is None:
-            partition, area_stages = self._graphs.partition, np.zeros(len(view.areas), np.int64)
-            source_group, last_group = map(partition.group.item, ends)
-            for stage, group in enumerate((source_group, 0, last_group)):
-                area_stages[[*map(view.areas.index, partition.groups[group])]] |= 1 << stage
-            router_stages = np.bitwise_or.reduce(view.tables.in_area * area_stages[:, None])
+    def _usable(self, view: AreaView, avoided: Links) -> Flags:
+        if not avoided:
+            return np.ones(len(view.link_numbers), np.bool_)
+        is_open = np.ones(len(self._graphs.topology.links), np.bool_)
+        is_open[list(avoided)] = False
+        return is_open[view.link_numbers]
+
+    def _journey(self, view: AreaView, ends: tuple[int, int], most_delay: int) -> Journey:
+        if (journey := self._journeys.get((ends, most_delay))) is None:
             source, destination = map(view.local, ends)
-            delays = _delays_to(view.tables, destination)
-            journey = Journey(source, destination, router_stages, area_stages, delays)
+            delays = _delays_to(view.tables.incoming, destination, most_delay)
+            journey = Journey(source, destination, *self._stages(view, ends), delays)
             if len(self._journeys) >= KEPT_JOURNEYS:
                 self._journeys.clear()
-            self._journeys[ends] = journey
+            self._journeys[ends, most_delay] = journey
         return journey
+
+    def _stages(self, view: AreaView, ends: tuple[int, int]) -> _Stages:
+        partition = self._graphs.partition
+        groups = partition.group.item(ends[0]), 0, partition.group.item(ends[1])
+        known = self._stages_by_groups.setdefault(view, {})
+        if (stages := known.get(groups)) is None:
+            area_stages = np.zeros(len(view.areas), np.int64)
+            for stage, group in enumerate(groups):
+                area_stages[[*map(view.areas.index, partition.groups[group])]] |= 1 << stage
+            router_stages = np.bitwise_or.reduce(view.tables.in_area * area_stages[:, None])
+            stages = known[groups] = router_stages, area_stages
+        return stages
 
     def _allowed_segments(self, view: AreaView) -> AllowedSegments:
         if (allowed := self._allowed.get(view)) is None:
@@ -147,11 +164,11 @@ def _path(rows: Records, number: int, view: AreaView, names: Sequence[str]) -> P
 
 
 @kernel
-def _delays_to(tables: NextHopTables, destination: int) -> Ints:
-    links, routers = tables.incoming, len(tables.homes)
-    delays, no_limit = np.full(routers, UNREACHABLE), np.full(routers, UNREACHABLE)
+def _delays_to(links: DirectedLinks, destination: int, most_delay: int) -> Ints:
+    routers = len(links.first) - 1
+    delays, most = np.full(routers, UNREACHABLE), np.full(routers, most_delay)
     delays[destination] = 0
-    spread(delays, links, links.delays, np.full(len(links.delays), True), no_limit)
+    spread(delays, links, links.delays, np.full(len(links.delays), True), most)
     return delays
 
 

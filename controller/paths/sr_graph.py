@@ -168,7 +168,7 @@ class SrGraphs:
         self.topology = topology
         self.pool = pool
         self.partition = partition
-        self.views = AreaViews(partition)
+        self.views = AreaViews(partition, earlier.views if earlier else None)
         self._by_areas: dict[tuple[tuple[Area, ...], ...], SrGraph] = {}
         self._by_group: dict[int, SrGraph] = {}
         self._entering: dict[tuple[SrGraph, tuple[Area, ...]], InterAreaSegments] = {}

@@ -4,8 +4,8 @@ from array import array
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain, pairwise
-from operator import itemgetter
+from itertools import chain, compress, pairwise
+from operator import is_not, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from pace6.errors import InputError, quoted
 from pace6.units import MAX_AREA, MAX_COST, MAX_DELAY_US
 
-from ....topologies import Topology, areas
+from ....topologies import Link, Topology, areas
 from ....topologies.model import BACKBONE
 from ..runtime.arrays import HOP, NONE, UNREACHABLE, Flags, Ints, Records, copy_records
 from ..runtime.jit import mode
@@ -149,18 +149,20 @@ class Area:
 
 class AreaPartition:
     """Each connected piece of an area counts as an area, the backbone aside, because OSPF reaches
-    one piece from another through the backbone. Areas equal to one of `known` are replaced by it.
+    one piece from another through the backbone. It shares with `earlier` the areas that are equal.
     """
 
     def __init__(
         self,
         topology: Topology,
         locator_areas: Sequence[int] | Ints | None,
-        known: Iterable[Area] = (),
+        earlier: "AreaPartition | None" = None,
         avoided: Iterable[int] = (),
     ) -> None:
         count = len(topology.routers)
-        ends, delays, costs, link_areas = _link_columns(topology)
+        self._columns = _link_columns(topology, earlier._columns if earlier else None)
+        *_, ends, delays, costs, link_areas = self._columns
+        delays = delays.copy()
         delays.reshape(-1, 2)[list(avoided)] = AVOIDED_DELAY_US
         if locator_areas is None:
             locator_areas = _usual_locator_areas(topology, ends, link_areas)
@@ -194,7 +196,7 @@ class AreaPartition:
         """The position in `areas` of each router's locator."""
         routers = vertex_routers[by_area]
         is_home = self.home[routers] == pieces[by_area]
-        kept = {area.content: area for area in known}
+        kept = {area.content: area for area in earlier.areas} if earlier else {}
         self.link_numbers: dict[Area, Ints] = {}
         """For each link of an area, its position in the topology's links."""
         for own, own_links in zip(_spans(first_vertex), _spans(first_link), strict=True):
@@ -269,19 +271,46 @@ def _spans(firsts: Ints) -> list[slice]:
     return [slice(*span) for span in pairwise(firsts.tolist())]
 
 
-def _link_columns(topology: Topology) -> tuple[Ints, Ints, Ints, Ints]:
+class _LinkColumns(NamedTuple):
     """The start, delay and cost of each direction of each link, and each link's area."""
-    links = topology.links
+
+    routers: tuple[str, ...]
+    links: tuple[Link, ...]
+    ends: Ints
+    delays: Ints
+    costs: Ints
+    areas: Ints
+
+
+def _link_columns(topology: Topology, earlier: _LinkColumns | None) -> _LinkColumns:
+    """Of the links that `earlier` has too, those at the start and at the end are not read again."""
+    routers, links = tuple(topology.routers), tuple(topology.links)
+    if not earlier or earlier.routers != routers:
+        return _LinkColumns(routers, links, *_read_links(topology, links))
+    old = earlier.links
+    shorter = min(len(links), len(old))
+    head = next(compress(range(shorter), map(is_not, links, old)), shorter)
+    tail = next(compress(range(shorter), map(is_not, reversed(links), reversed(old))), shorter)
+    tail = min(tail, shorter - head)
+    middles = _read_links(topology, links[head : len(links) - tail])
+    columns = (
+        np.concatenate((known[: width * head], middle, known[width * (len(old) - tail) :]))
+        for known, middle, width in zip(earlier[2:], middles, (2, 2, 2, 1), strict=True)
+    )
+    return _LinkColumns(routers, links, *columns)
+
+
+def _read_links(topology: Topology, links: Sequence[Link]) -> tuple[Ints, Ints, Ints, Ints]:
     ends, delays, costs = (chain.from_iterable(map(itemgetter(n), links)) for n in range(3))
     return (
         router_numbers(topology, list(ends)),
-        _checked(topology, list(delays), "delay in µs", 0, MAX_DELAY_US),
-        _checked(topology, list(costs), "cost", 1, MAX_COST),
-        _checked(topology, list(map(itemgetter(3), links)), "area", 0, MAX_AREA),
+        _checked(links, list(delays), "delay in µs", 0, MAX_DELAY_US),
+        _checked(links, list(costs), "cost", 1, MAX_COST),
+        _checked(links, list(map(itemgetter(3), links)), "area", 0, MAX_AREA),
     )
 
 
-def _checked(topology: Topology, values: list[int], name: str, least: int, most: int) -> Ints:
+def _checked(links: Sequence[Link], values: list[int], name: str, least: int, most: int) -> Ints:
     """Programs build topologies too, and the kernels rely on these ranges."""
     # Unlike NumPy, `array` refuses a float, and needs no pass to find the type.
     with suppress(TypeError, OverflowError):
@@ -293,7 +322,7 @@ def _checked(topology: Topology, values: list[int], name: str, least: int, most:
         for position, value in enumerate(values)
         if not (isinstance(value, int | np.integer) and least <= value <= most)
     )
-    link = topology.links[position * len(topology.links) // len(values)]
+    link = links[position * len(links) // len(values)]
     raise InputError(
         f"the link from {quoted(link.ends[0])} to {quoted(link.ends[1])}: the {name} "
         f"must be a whole number from {least} to {most:,}, not {value!r}"

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..runtime.arrays import NONE, UNREACHABLE, Flags, Ints
-from ..runtime.jit import allocating_subroutine, kernel
+from ..runtime.jit import allocating_subroutine, kernel, subroutine
 from ..runtime.tuning import KEPT_NEXT_HOP_BYTES
 from .areas import Area, AreaPartition
 
@@ -30,6 +30,19 @@ class DirectedLinks(NamedTuple):
     costs: Ints
     positions: Ints
     """Among the incoming links."""
+
+
+class EarlierRows(NamedTuple):
+    """Next hops from before a change. No delay alters a row, nor a failed link that it lacks."""
+
+    targets: Ints
+    is_next_hop: Flags
+    positions: Ints
+    """Where each of today's incoming links was."""
+    failed: Ints
+
+
+_NO_ROWS = EarlierRows(np.full(1, NONE), np.empty((1, 0), np.bool_), *np.empty((2, 0), np.int64))
 
 
 class NextHopTables(NamedTuple):
@@ -50,12 +63,15 @@ class NextHopTables(NamedTuple):
     """As [row, incoming link]."""
     next_hop_counts: NDArray[np.int32]
     """As [row, router]."""
+    earlier: EarlierRows
 
 
 class AreaView:
     """The areas that segment lists between two groups of areas can cross, as one graph."""
 
-    def __init__(self, partition: AreaPartition, own: Sequence[Area]) -> None:
+    def __init__(
+        self, partition: AreaPartition, own: Sequence[Area], earlier: "AreaView | None" = None
+    ) -> None:
         homes = np.unique(partition.home[np.concatenate([area.routers for area in own])])
         self.areas = list(dict.fromkeys([*own, *(partition.areas[home] for home in homes)]))
         self.routers: Ints = np.unique(np.concatenate([area.routers for area in self.areas]))
@@ -67,7 +83,10 @@ class AreaView:
             columns = routers[links["start"]], routers[links["end"]], links["delay"], links["cost"]
             parts.append((*columns, partition.link_numbers[area], np.full(len(links), number)))
         table = np.concatenate(parts, axis=1)
-        starts, ends, delays, costs, numbers, areas = table.take(table[1].argsort(), axis=1)
+        pairs = (table[1] * len(self.areas) + table[5]) * len(self.routers) + table[0]
+        order = pairs.argsort(kind="stable")
+        starts, ends, delays, costs, numbers, areas = table.take(order, axis=1)
+        self._pairs: Ints = pairs[order]
         self.link_numbers: Ints = numbers
         """For each incoming link, its position in the topology's links."""
         self.leaves_higher: Flags = starts > ends
@@ -89,9 +108,12 @@ class AreaView:
             np.full(rows, NONE),
             np.empty((rows, len(ends)), np.bool_),
             np.empty((rows, len(self.routers)), np.int32),
+            _NO_ROWS,
         )
-        self.lock = threading.Lock()
+        self.lock: threading.Lock = earlier.lock if earlier else threading.Lock()
         """To be held by whatever may fill a row of the tables."""
+        if earlier:
+            self.tables = self.tables._replace(earlier=self._rows_of(earlier))
 
     def local(self, router: int) -> int:
         return int(self.routers.searchsorted(router))
@@ -103,13 +125,36 @@ class AreaView:
         hops = self.routers[starts].tolist(), self.link_numbers[links].tolist()
         return list(zip(*hops, strict=True))
 
+    def _rows_of(self, earlier: "AreaView") -> EarlierRows:
+        """None of them, unless the views differ only in delays and in links that have failed."""
+        old, new, pairs = earlier.tables, self.tables, self._pairs
+        layouts = ((t.in_area, t.homes, t.source_areas) for t in (old, new))
+        if len(pairs) > len(earlier._pairs) or not all(map(np.array_equal, *layouts)):
+            return _NO_ROWS
+        among_parallel = np.arange(len(pairs)) - pairs.searchsorted(pairs)
+        positions = earlier._pairs.searchsorted(pairs) + among_parallel
+        if (
+            positions.max(initial=NONE) >= len(earlier._pairs)
+            or (earlier._pairs[positions] != pairs).any()
+            or (old.incoming.costs[positions] != new.incoming.costs).any()
+        ):
+            return _NO_ROWS
+        failed = np.delete(np.arange(len(earlier._pairs)), positions)
+        # Other routers' metrics can rest on a link that a border router does not forward on.
+        if (old.in_area[:, old.incoming.far_ends[failed]].sum(axis=0) > 1).any():
+            return _NO_ROWS
+        return EarlierRows(old.targets, old.is_next_hop, positions, failed)
+
 
 class AreaViews:
     """The views of one topology, of which the latest are kept."""
 
-    def __init__(self, partition: AreaPartition) -> None:
+    def __init__(self, partition: AreaPartition, earlier: "AreaViews | None" = None) -> None:
         self._partition = partition
         self._kept: dict[frozenset[int], AreaView] = {}
+        self._earlier: dict[frozenset[int], AreaView] = {}
+        if earlier:
+            self._earlier = _latest(earlier._earlier | earlier._kept)
 
     def __reduce__(self) -> tuple[type, tuple[AreaPartition]]:
         # Locks cannot move to another process.
@@ -122,11 +167,16 @@ class AreaViews:
         )
         if (view := self._kept.get(groups)) is None:
             areas = [area for group in sorted(groups) for area in partition.groups[group]]
-            view, kept = AreaView(partition, list(dict.fromkeys(areas))), dict(self._kept)
-            while sum(other.bytes for other in kept.values()) > KEPT_NEXT_HOP_BYTES:
-                del kept[next(iter(kept))]
-            self._kept = kept | {groups: view}
+            view = AreaView(partition, list(dict.fromkeys(areas)), self._earlier.get(groups))
+            self._kept = _latest(self._kept) | {groups: view}
         return view
+
+
+def _latest(views: dict[frozenset[int], AreaView]) -> dict[frozenset[int], AreaView]:
+    kept = dict(views)
+    while sum(view.bytes for view in kept.values()) > KEPT_NEXT_HOP_BYTES:
+        del kept[next(iter(kept))]
+    return kept
 
 
 @allocating_subroutine
@@ -149,6 +199,23 @@ def spread(distances: Ints, links: DirectedLinks, weights: Ints, usable: Flags, 
                     heapq.heappush(heap, (there, far_end))
 
 
+@subroutine
+def _copy_earlier_row(tables: NextHopTables, target: int, row: int) -> bool:
+    """False if there is none that still holds."""
+    earlier = tables.earlier
+    old_row = target % len(earlier.targets)
+    if earlier.targets[old_row] != target:
+        return False
+    for link in earlier.failed:
+        if earlier.is_next_hop[old_row, link]:
+            return False
+    for link, position in enumerate(earlier.positions):
+        if earlier.is_next_hop[old_row, position]:
+            tables.is_next_hop[row, link] = True
+            tables.next_hop_counts[row, tables.incoming.far_ends[link]] += 1
+    return True
+
+
 @allocating_subroutine
 def next_hop_row(tables: NextHopTables, target: int) -> int:
     """The row of the tables that holds the next hops to this target, filled if need be.
@@ -164,6 +231,9 @@ def next_hop_row(tables: NextHopTables, target: int) -> int:
     tables.targets[row] = NONE
     is_next_hop.fill(False)
     counts.fill(0)
+    if _copy_earlier_row(tables, target, row):
+        tables.targets[row] = target
+        return row
     metrics, no_limit = np.full(routers, UNREACHABLE), np.full(routers, UNREACHABLE)
     is_decided, own_links = np.zeros(routers, np.bool_), np.zeros(len(is_next_hop), np.bool_)
     metrics[target] = 0

@@ -1,14 +1,17 @@
 import random
+from dataclasses import replace
 from itertools import pairwise
+from unittest.mock import Mock
 
 import pytest
 from lists import link, random_exclusions, size
 from pairs import every_list, protection_case
 from reference import Ospf, random_topology
 
-from pace6.controller.paths import PathEngine, point_to_point
+from pace6.controller.paths import PathEngine, Segment, point_to_point
 from pace6.controller.paths.engine import Exclusions, paths_between
 from pace6.controller.paths.igp import next_hops
+from pace6.controller.paths.runtime import jit
 from pace6.topologies import Topology, random_network, three_layer_network
 
 ORDERS = {"cost": (2, 1, 0), "delay": (1, 2, 0), "segments": (0, 2, 1)}
@@ -65,6 +68,42 @@ def test_on_larger_networks_it_agrees_with_the_search_for_all_destinations(seed,
     for destination in destinations:
         found = paths_between(engine, source, destination, avoided=avoided, front=True)
         assert weights(found, True) == weights(solution.front(destination), True)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_next_hops_from_before_a_change_give_what_a_new_engine_does(seed):
+    topology, rng = random_topology(seed, areas=seed % 4), random.Random(seed)
+    homes, engine = Ospf(topology).home, None
+    pairs = [rng.sample(topology.routers, 2) for _ in range(6)]
+    for _ in range(6):
+        engine = PathEngine(
+            topology, locator_areas=[*map(homes.get, topology.routers)], reuse=engine
+        )
+        anew = PathEngine(topology, locator_areas=[*map(homes.get, topology.routers)])
+        for ends in pairs:
+            found = paths_between(engine, *ends, front=True)
+            assert weights(found, True) == weights(
+                anew.solve(ends[0], count_sids=True).front(ends[1]), True
+            )
+            whole = Segment(*ends, 0, 0)
+            assert engine.expand(whole) == anew.expand(whole)
+        if not (links := list(topology.links)):
+            break
+        at, weight = rng.randrange(len(links)), (rng.randint(1, 9), rng.randint(1, 9))
+        slower, dearer = links[at]._replace(delays_us=weight), links[at]._replace(costs=weight)
+        links[at : at + 1] = rng.choice([[], [], [slower], [slower], [dearer], [slower, dearer]])
+        topology = replace(topology, links=tuple(links))
+
+
+def test_a_change_keeps_the_next_hops_that_it_cannot_alter(monkeypatch):
+    monkeypatch.setattr(jit.mode, "is_compiled", False)
+    links = [link("A", "B", 1, 1), link("B", "C", 1, 1), link("A", "C", 1, 5)]
+    whole, engine = Segment("A", "C", 0, 0), PathEngine(Topology.from_links(links))
+    engine.expand(whole)
+    monkeypatch.setattr(next_hops, "spread", spread := Mock(wraps=next_hops.spread))
+    for now, searches in (([link("A", "B", 9, 1), links[1]], 0), (links[1:], 1)):
+        after = PathEngine(Topology(("A", "B", "C"), tuple(now)), reuse=engine)
+        assert (len(after.expand(whole)), spread.call_count) == (2 - searches, searches)
 
 
 @pytest.mark.parametrize("seed", range(20))
