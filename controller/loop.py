@@ -8,7 +8,7 @@ import asyncio
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from math import inf
 from typing import NamedTuple, TypeVar
@@ -38,6 +38,8 @@ _RECOVERY_SECONDS = 5
 _POLL_SECONDS = 0.01
 # One event sets off several reports. Those that are already on their way share a step.
 _GATHERING_SECONDS = 0.002
+# Reports wait at most so long for the first repairs, whose time at the interpreter they would take.
+_UNDISTURBED_SECONDS = 0.03
 
 # The IGP counts as converged when agents have sent this many reports each, on average, since the
 # last change of a link or a route. Reports keep the routers' own time, which in a lab is not ours.
@@ -407,7 +409,10 @@ class ClosedLoop:
             return outcomes, rest_seconds, planner.reviewed_version
 
         known_problem = self.problem
-        outcomes, wait_seconds, reviewed = await self.on_planner_thread(plan)
+        planning = self._planning.submit(plan)
+        if records is not None:
+            wait([planning], _UNDISTURBED_SECONDS)
+        outcomes, wait_seconds, reviewed = await asyncio.wrap_future(planning)
         # Only steps change these two, and no other step is running.
         if planner.routing_version != routing_version:
             self._note_unchecked()

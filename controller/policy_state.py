@@ -13,7 +13,8 @@ from .planner import Outcome
 if TYPE_CHECKING:
     from .loop import ClosedLoop
 
-_SAMPLED_AT_ONCE = 2000
+# Each takes some microseconds, during which no report is read.
+_SAMPLED_AT_ONCE = 500
 
 STATES = ("installed", "infeasible", "pending", "failed", "stale", "broken")
 """`PolicyStatus` in the API explains them."""
