@@ -26,12 +26,12 @@ from pace6.controller.client import Client, Policy
 from pace6.controller.paths import PathEngine
 from pace6.controller.paths.engine import weigh_node_segments
 from pace6.emulation.experiment.campaign import draw_policies
-from pace6.srv6.agent import REPORT_SECONDS
+from pace6.srv6.reporting import OBSERVATION_SECONDS
 from pace6.topologies import Topology, random_network, three_layer_network
 
 ROUTERS = 1000
 FEW, MANY, PROTECTED = 100, 10_000, 1000
-LARGE_ROUTERS, LARGE_POLICIES = 10_000, 50_000
+LARGE_ROUTERS, LARGE_POLICIES, LARGE_REPORT_SECONDS = 10_000, 50_000, 10
 # By network and number of policies: for the slowest answer, and for the median.
 TARGET_SECONDS = {
     ("three-layer", FEW): (0.1, 0.05),
@@ -128,7 +128,7 @@ async def large_network(scaled: Scale) -> Margins:
     )
     title = f"{len(network.routers):,} routers, {len(policies):,} policies"
     links = used_links(network, policies[:200])
-    async with deployed(network, [], has_tables=False) as (agents, client, pid):
+    async with deployed(network, [], False, LARGE_REPORT_SECONDS) as (agents, client, pid):
         print(f"{title}: installed in {await apply(client, policies):.0f} s", flush=True)
         await until_idle(client)
         print(f"{title}: at rest it uses {await cpu_share(pid, 10):.0%} of a core", flush=True)
@@ -156,7 +156,7 @@ async def answer_times(
         started = perf_counter()
         agents.set_link(link, 1_000_000 if turn % 2 else None)
         # The IGP converges, and the agents report their tables, within the next second.
-        await asyncio.sleep(REPORT_SECONDS / 2)
+        await asyncio.sleep(OBSERVATION_SECONDS / 2)
         agents.send_tables(without)
         await until_idle(client)
         answers.append((max(agents.moved.values(), default=started) - started, len(agents.moved)))
@@ -179,7 +179,10 @@ def used_links(network: Topology, policies: Sequence[Policy]) -> list[int]:
 
 @asynccontextmanager
 async def deployed(
-    network: Topology, policies: Sequence[Policy], has_tables: bool = True
+    network: Topology,
+    policies: Sequence[Policy],
+    has_tables: bool = True,
+    report_seconds: float = OBSERVATION_SECONDS,
 ) -> AsyncIterator[tuple[Agents, Client, int]]:
     with TemporaryDirectory() as name, Path(name, "log").open("w") as log:
         (file := Path(name, "controller.yaml")).write_text(SETTINGS)
@@ -190,7 +193,9 @@ async def deployed(
                     if process.poll() is not None:
                         sys.exit(Path(log.name).read_text())
                     await asyncio.sleep(0.1)
-                async with Agents(network, Path(name, "sock"), has_tables) as agents:
+                async with Agents(
+                    network, Path(name, "sock"), has_tables, report_seconds
+                ) as agents:
                     await apply(client, policies)
                     await until_idle(client)
                     await require_settled(client)
@@ -219,7 +224,7 @@ async def cpu_share(pid: int, seconds: float) -> float:
 
 async def until_idle(client: Client) -> None:
     """Until the controller has reviewed every policy, and checked the forwarding tables."""
-    await asyncio.sleep(REPORT_SECONDS)
+    await asyncio.sleep(OBSERVATION_SECONDS)
     await asyncio.to_thread(client.wait, PATIENCE_SECONDS)
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import sys
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
@@ -18,7 +19,7 @@ from pace6.emulation.lab import addressing
 from pace6.proto.transport import socket_address
 from pace6.proto.v1 import agent_pb2 as pb
 from pace6.proto.v1.agent_pb2_grpc import AgentServiceStub
-from pace6.srv6.agent import REPORT_SECONDS
+from pace6.srv6.reporting import OBSERVATION_SECONDS
 from pace6.srv6.stamp import features
 from pace6.topologies import Topology
 
@@ -27,6 +28,7 @@ from reports import igp_reports
 
 Tables = dict[int, pb.ForwardingTable]
 _FEATURES = (features.PROTECTION, features.RETURN_PATH)
+_TURN_SECONDS = 0.01
 
 
 def converged_routes(network: Topology, states: list[pb.RouterState], down: int | None) -> Any:
@@ -84,13 +86,15 @@ def _all_up(request: pb.SetRoutes) -> pb.ProtectionReport:
 
 
 class Agents:
-    """Like real ones they report each second, send their tables, and confirm their routes."""
+    """Like real ones they report at intervals, send their tables, and confirm their routes."""
 
-    def __init__(self, network: Topology, socket: Path, has_tables: bool = True) -> None:
+    def __init__(
+        self, network: Topology, socket: Path, has_tables: bool, report_seconds: float
+    ) -> None:
         """Tables grow with the square of the routers, so a large network's agents send none."""
         self.moved: dict[str, float] = {}
         """For each prefix whose route has changed, when the change arrived."""
-        self._network, self._socket = network, socket
+        self._network, self._socket, self._report_seconds = network, socket, report_seconds
         self._originals, self._states = (igp_reports(network, features=_FEATURES) for _ in range(2))
         self._routes = converged_routes(network, self._originals, None) if has_tables else None
         self._outboxes = [asyncio.Queue[Any]() for _ in network.routers]
@@ -141,31 +145,41 @@ class Agents:
         self._outboxes[router].put_nowait(pb.AgentMessage(state=self._states[router]))
 
     async def _report_for_ever(self) -> None:
-        turns, started = 100, perf_counter()
+        turns, started = round(self._report_seconds / _TURN_SECONDS), perf_counter()
         for turn in range(sys.maxsize):
             for router in range(turn % turns, len(self._states), turns):
                 self._report(router)
-            await asyncio.sleep(started + (turn + 1) * REPORT_SECONDS / turns - perf_counter())
+            await asyncio.sleep(started + (turn + 1) * _TURN_SECONDS - perf_counter())
 
     async def _run(self, router: int) -> None:
-        outbox, held = self._outboxes[router], None
-
-        async def messages() -> Any:
-            while True:
-                yield await outbox.get()
-
         alone = [("grpc.use_local_subchannel_pool", 1)]
         async with grpc.aio.insecure_channel(socket_address(self._socket), alone) as channel:
-            async for message in AgentServiceStub(channel).Attach(messages(), wait_for_ready=True):
-                if not message.HasField("set_routes"):
-                    continue
-                request, now = message.set_routes, perf_counter()
-                if held is None:
-                    self._attached.release()
-                routes = {route.prefix: tuple(route.sids) for route in request.routes}
-                self.moved |= {prefix: now for prefix, _ in routes.items() ^ (held or {}).items()}
-                held = routes
-                result = pb.RoutesResult(request_id=request.request_id, routes=request.routes)
-                outbox.put_nowait(pb.AgentMessage(routes_result=result))
-                if request.protections:
-                    outbox.put_nowait(pb.AgentMessage(protection=_all_up(request)))
+            while True:
+                # gRPC turns some away when thousands come at once.
+                with suppress(grpc.aio.AioRpcError):
+                    await self._attach(router, channel)
+                self._outboxes[router].put_nowait(None)
+                self._outboxes[router] = asyncio.Queue()
+                await asyncio.sleep(OBSERVATION_SECONDS)
+
+    async def _attach(self, router: int, channel: grpc.aio.Channel) -> None:
+        outbox, held = self._outboxes[router], None
+        self._report(router)
+
+        async def messages() -> Any:
+            while (message := await outbox.get()) is not None:
+                yield message
+
+        async for message in AgentServiceStub(channel).Attach(messages(), wait_for_ready=True):
+            if not message.HasField("set_routes"):
+                continue
+            request, now = message.set_routes, perf_counter()
+            if held is None:
+                self._attached.release()
+            routes = {route.prefix: tuple(route.sids) for route in request.routes}
+            self.moved |= {prefix: now for prefix, _ in routes.items() ^ (held or {}).items()}
+            held = routes
+            result = pb.RoutesResult(request_id=request.request_id, routes=request.routes)
+            outbox.put_nowait(pb.AgentMessage(routes_result=result))
+            if request.protections:
+                outbox.put_nowait(pb.AgentMessage(protection=_all_up(request)))

@@ -308,7 +308,7 @@ class ClosedLoop:
     def _take_routers_without_agents(self) -> None:
         now = {record.name: record for record in self._graph.routers_without_agents()}
         records = self.lsdb.records
-        for name in [name for name, record in records.items() if not record.sids]:
+        for name in sorted(self.lsdb.without_agents):
             # Until the databases have been asked for, what was stored stands.
             if name not in now and (self._graph.has_databases or self._graph.has_agent(name)):
                 self.lsdb.remove(name)

@@ -102,6 +102,7 @@ class Lsdb:
         self.records = {record.name: record for record in stored}
         """Damped, and with the latest to change last."""
         self.undamped = self.records.copy()
+        self.without_agents = {name for name, record in self.records.items() if not record.sids}
         self.changed: set[str] = set()
         """For the reader to clear."""
         self._noise_us = noise_us
@@ -117,6 +118,7 @@ class Lsdb:
 
     def remove(self, name: str) -> None:
         del self.records[name], self.undamped[name]
+        self.without_agents.discard(name)
         self.changed.add(name)
 
     def mark_silent(self, name: str) -> None:
@@ -132,6 +134,7 @@ class Lsdb:
         if record != self.records.get(record.name):
             self.records.pop(record.name, None)
             self.records[record.name] = record
+            (self.without_agents.discard if record.sids else self.without_agents.add)(record.name)
             self.changed.add(record.name)
 
 

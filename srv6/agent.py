@@ -26,12 +26,12 @@ from .kernel.netlink import ChangeMonitor, Kernel, TopologyMonitor
 from .kernel.router import Router
 from .protection.process import ProbeProcess
 from .protection.routes import notification_problems
+from .reporting import OBSERVATION_SECONDS, ReportSchedule
 from .set_up import SetUpCheck, absence
 from .stamp.clock import read_clock
 from .stamp.link_delay import LinkDelayMeter, Measurement, Neighbor, is_slower
 from .stamp.list_probes import FEATURES, MAX_WAITING_PROBES, ListProber
 
-REPORT_SECONDS = 1.0
 # Link probes are timed as they leave and arrive, which leaves out a router's time to forward.
 FORWARDING_US = 10
 # After a start, reports are held back so long while links are not yet measured. They would make
@@ -79,6 +79,8 @@ class Agent:
         self._forwarding = ForwardingReporter(config)
         self._forwarding_outbox: object = None
         self._state: pb.RouterState | None = None
+        self._schedule = ReportSchedule(config.report_seconds)
+        self._state_outbox: _Outbox | None = None
         self._database_areas = frozenset[int]()
         self._database_outbox: _Outbox | None = None
         self._database: pb.IgpDatabase | None = None
@@ -106,10 +108,10 @@ class Agent:
                 self._state = None
                 _warn_once(f"cannot read or mend the router: {error}")
             if self._state:
-                self._send(pb.AgentMessage(state=self._state))
+                self._report_state(self._state)
                 self._report_database()
             self._report_protection()
-            self._obey_until(time.monotonic() + REPORT_SECONDS)
+            self._obey_until(time.monotonic() + OBSERVATION_SECONDS)
 
     def _note_change(self) -> None:
         self._inbox.put(None)
@@ -122,7 +124,7 @@ class Agent:
             if self._state and (state := self._observe()):
                 if _has_news(state, self._state):
                     self._state = state
-                    self._send(pb.AgentMessage(state=state))
+                    self._report_state(state, is_news=True)
                 self._report_database()
         rested = max(self._looks_rested, time.monotonic() - _LOOKS_PERIOD_SECONDS)
         self._looks_rested = rested + (time.thread_time() - began) / _LOOKS_SHARE
@@ -140,6 +142,14 @@ class Agent:
         # With no controller, or one that does not read, later messages say it all again.
         if (outbox := self._outbox) and outbox.qsize() < 2 * MAX_WAITING_PROBES:
             outbox.put(message)
+
+    def _report_state(self, state: pb.RouterState, is_news: bool = False) -> None:
+        outbox, now = self._outbox, time.monotonic()
+        is_due = is_news or outbox is not self._state_outbox or self._schedule.is_due(state, now)
+        if is_due and outbox and outbox.qsize() < 2 * MAX_WAITING_PROBES:
+            outbox.put(pb.AgentMessage(state=state))
+            self._schedule.note_sent(state, now)
+            self._state_outbox = outbox
 
     def _report_forwarding(self) -> None:
         """Never dropped as other messages may be, since each builds on the one before."""
@@ -184,7 +194,7 @@ class Agent:
             while True:
                 if state := self._state:
                     self._attach(AgentServiceStub(channel), state)
-                time.sleep(REPORT_SECONDS)
+                time.sleep(OBSERVATION_SECONDS)
 
     def _attach(self, controller: AgentServiceStub, state: pb.RouterState) -> None:
         outbox: _Outbox = queue.SimpleQueue()

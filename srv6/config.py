@@ -54,6 +54,8 @@ class AgentConfig:
     isis_socket: Path | None = None
     """With `ospf_socket` too, the agent finds out which of the two IGPs runs."""
     publish_delays: bool = False
+    report_seconds: float = 1
+    """The most time between two reports while nothing changes."""
 
     def link_groups(self, interface: str, neighbor: str) -> tuple[list[str], list[str]]:
         """The tags and the SRLGs of one link, with those of its interface."""

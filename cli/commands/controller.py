@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import resource
 
 from ..options import CheckOnly, Configuration, become_a_service, load_engine
 
@@ -16,6 +17,9 @@ def controller(file: Configuration, check: CheckOnly = False) -> None:
     if check:
         return
     become_a_service()
+    # Each agent has a connection, and the usual limit is 1,024 files in all.
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     load_engine(for_controller=True)
     from ...controller.daemon import Controller
 

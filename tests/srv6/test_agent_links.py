@@ -10,11 +10,13 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from ipaddress import IPv6Network
 from pathlib import Path
 from unittest.mock import patch
 
 import grpc
+import pytest
 
 from pace6.emulation.host.machine import search_path
 from pace6.proto.v1 import agent_pb2 as pb
@@ -23,6 +25,7 @@ from pace6.srv6.agent import Agent
 from pace6.srv6.config import AgentConfig, ConfiguredLink
 from pace6.srv6.sids import Locator
 
+FAR_PYTHON = ["ip", "netns", "exec", "far", sys.executable, "-c"]
 # It tells no hop limit, and replies with an unusual one.
 PLAIN_REFLECTOR = """
 import socket, time
@@ -69,7 +72,8 @@ def run(command):
     subprocess.run(command.split(), check=True)
 
 
-def follow_a_link(path):
+def start(path, **settings):
+    """Gives the controller, the stand-in for the SIDs, and the far end's reflector."""
     run("ip netns add far")
     run("ip link set dev lo up")
     run("ip address add fd00:0:1::1/128 dev lo")
@@ -79,8 +83,7 @@ def follow_a_link(path):
             run(f"{ip} link set dev {name} addrgenmode none up")
             run(f"{ip} address add fd01:{number}::{side}/64 dev {name} nodad")
             run(f"{ip} address add fe80::{side}/64 dev {name} nodad")
-    far_python = ["ip", "netns", "exec", "far", sys.executable, "-c"]
-    reflector = subprocess.Popen([*far_python, PLAIN_REFLECTOR])
+    reflector = subprocess.Popen([*FAR_PYTHON, PLAIN_REFLECTOR])
     config = AgentConfig(
         *("A", Locator(IPv6Network("fd00:0:1::/48")), 2, "lo", None, path),
         links=(ConfiguredLink("plain", "fd01:1::2", 3), ConfiguredLink("strict", "fd01:2::2", 4)),
@@ -95,11 +98,15 @@ def follow_a_link(path):
         router.missing_sids.return_value, router.obstacle.return_value = [], None
         router.end_x_sid.return_value = "fd00:0:1:e100::"
         router.protected_route_count = 0
-        agent = Agent(config)
+        agent = Agent(replace(config, **settings))
     # Only now, since the agent forks.
     controller = ScriptedController(path)
     threading.Thread(target=agent.run, daemon=True).start()
+    return controller, router, reflector
 
+
+def follow_a_link(path):
+    controller, router, reflector = start(path)
     first = controller.state()
     assert [(k.local_id, k.remote_id, k.cost, k.mtu) for k in first.igp.links] == [
         ("fd01:1::1", "fd01:1::2", 3, 1400),
@@ -119,7 +126,7 @@ def follow_a_link(path):
         assert controller.databases_within(reports=3) == 0
 
     hello = "import socket; socket.socket(10, 2).sendto(b'', ('fe80::1%plain', 9, 0, {}))"
-    subprocess.run([*far_python, hello.format("socket.if_nametoindex('plain')")], check=True)
+    subprocess.run([*FAR_PYTHON, hello.format("socket.if_nametoindex('plain')")], check=True)
     controller.state(lambda state: state.igp.links[0].gateways == ["fd01:1::2", "fe80::2"])
 
     reflector.kill()
@@ -139,19 +146,35 @@ def follow_a_link(path):
     assert left.local_id == "fd01:2::1"
 
 
-def test_an_agent_reports_what_becomes_of_its_links(tmp_path):
+def report_only_changes(path):
+    # A link that is not measured has no jitter to report.
+    links = (ConfiguredLink("strict", "fd01:2::2", 4),)
+    controller, *_ = start(path, links=links, reflectors={}, report_seconds=60)
+    # A stream opens with a report, and the next observation is sent as well.
+    last = [controller.state() for _ in range(2)][-1]
+    time.sleep(3)
+    while not controller.heard.empty():
+        if (message := controller.heard.get()).HasField("state"):
+            assert message.state.igp != last.igp
+            last = message.state
+    run("ip link set dev strict mtu 1300")
+    controller.state(lambda state: state.igp.links[0].mtu == 1300)
+
+
+@pytest.mark.parametrize("scenario", [follow_a_link, report_only_changes])
+def test_an_agent_reports_what_becomes_of_its_links(tmp_path, scenario):
     # Root needs no user namespace, and a chroot allows none.
     as_root = ["--map-root-user"] if os.geteuid() else []
     unshare = ["unshare", *as_root, "--net", "--mount", "--pid", "--kill-child", "--mount-proc"]
     script = 'mount -n -t tmpfs test /run && "$@"'
-    command = [sys.executable, "-P", __file__, str(tmp_path / "controller.sock")]
+    command = [sys.executable, "-P", __file__, scenario.__name__, str(tmp_path / "controller.sock")]
     environment = {**os.environ, "PATH": search_path()}
     subprocess.run([*unshare, "sh", "-c", script, "sh", *command], check=True, env=environment)
 
 
 if __name__ == "__main__":
     try:
-        follow_a_link(Path(sys.argv[1]))
+        globals()[sys.argv[1]](Path(sys.argv[2]))
     except BaseException:
         sys.excepthook(*sys.exc_info())
         os._exit(1)

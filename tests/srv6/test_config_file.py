@@ -61,3 +61,10 @@ def test_a_link_has_its_own_tags_and_srlgs_and_those_of_its_interface(read):
 def test_a_bad_interface_is_refused_with_its_place(read, text, cause):
     with pytest.raises(InputError, match=f"interfaces.*{cause}"):
         read(text)
+
+
+def test_the_report_interval_is_from_a_second_to_a_minute(read):
+    assert (read("").report_seconds, read("report_interval: 2500ms").report_seconds) == (1, 2.5)
+    for text in ("999ms", "61s"):
+        with pytest.raises(InputError, match=r"report_interval.*from 1s to 60s"):
+            read(f"report_interval: {text}")

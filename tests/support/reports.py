@@ -5,7 +5,7 @@ from pace6.controller.southbound.messages import read_report
 from pace6.emulation.lab import addressing
 from pace6.emulation.lab.convergence import ospf_next_hops
 from pace6.proto.v1 import agent_pb2 as pb
-from pace6.srv6.sids import Locator
+from pace6.srv6.sids import END_X_SIDS, Locator
 from pace6.topologies.areas import locator_areas
 
 
@@ -27,14 +27,17 @@ def reports(topology, msd=10):
     ]
     for number, link in enumerate(topology.links):
         for side, router in enumerate(map(topology.index, link.ends)):
-            states[router].adjacencies.add(
+            own = states[router].adjacencies
+            # Tests know a SID by its link's number, but a large network has too many links.
+            function = number if len(topology.links) <= END_X_SIDS else len(own)
+            own.add(
                 interface=addressing.link_interface(number),
                 address=addressing.link_address(number, side),
                 neighbor_address=addressing.link_address(number, 1 - side),
                 area=link.area,
                 cost=link.costs[side],
                 delay_us=link.delays_us[side],
-                end_x_sid=locators[router].end_x(number),
+                end_x_sid=locators[router].end_x(function),
             )
     return states
 
