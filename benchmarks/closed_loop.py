@@ -42,7 +42,7 @@ TARGET_SECONDS = {
 PROTECTION_SECONDS = 10
 # A campaign's bounds leave little room for a second list.
 PROTECTED_SLACK = 1.5
-TIMED_LINKS = 10
+TIMED_LINKS, LARGE_TIMED_LINKS = 10, 6
 CHANGES, CHANGES_PER_SECOND = 10_000, 100
 PATIENCE_SECONDS = 1800
 # No list moves merely because it is better, so every route that is sent was urgent.
@@ -84,7 +84,7 @@ async def link_changes(scaled: Scale) -> Margins:
         policies = with_prefixes(draw_policies(network, scaled(count), seed=0))
         links = used_links(network, policies)
         async with deployed(network, policies) as (agents, client, pid):
-            times = await answer_times(title, agents, client, links)
+            times = await answer_times(title, agents, client, links, TIMED_LINKS)
             margins[f"{title}: {for_slowest:g} s over the slowest answer"] = for_slowest / max(
                 times
             )
@@ -132,7 +132,7 @@ async def large_network(scaled: Scale) -> Margins:
         print(f"{title}: installed in {await apply(client, policies):.0f} s", flush=True)
         await until_idle(client)
         print(f"{title}: at rest it uses {await cpu_share(pid, 10):.0%} of a core", flush=True)
-        await answer_times(title, agents, client, links)
+        await answer_times(title, agents, client, links, LARGE_TIMED_LINKS)
         growth = await memory_growth(title, agents, pid, links, scaled(CHANGES))
     return {f"{title}: 1.1 over the memory's growth": 1.1 / growth}
 
@@ -145,11 +145,11 @@ async def apply(client: Client, policies: Sequence[Policy]) -> float:
 
 
 async def answer_times(
-    title: str, agents: Agents, client: Client, links: Sequence[int]
+    title: str, agents: Agents, client: Client, links: Sequence[int], count: int
 ) -> list[float]:
     answers = []
     # The two busiest, then others at random. Half fail, and half grow slower.
-    for turn, link in enumerate([*links[:2], *Random(0).sample(links[2:], TIMED_LINKS - 2)]):
+    for turn, link in enumerate([*links[:2], *Random(0).sample(links[2:], count - 2)]):
         without, back = ({}, {}) if turn % 2 else agents.table_changes(link)
         await until_idle(client)
         agents.moved.clear()

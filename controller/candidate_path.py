@@ -12,10 +12,18 @@ from ..srv6.sids import SIDS_PER_CONTAINER, AdjacencySid, encode_sids
 from .forwarding_check import ForwardingCheck
 from .lsdb import DRAINED_COST, UNKNOWN_DELAY_US, LinkState
 from .paths import Path, PathEngine, Segment, Solution
-from .paths.engine import Exclusions, paths_between, solve_excluding, weigh_node_segments
+from .paths.engine import (
+    Exclusions,
+    engine_areas,
+    paths_between,
+    solve_excluding,
+    weigh_node_segments,
+)
 
 # A search for one destination takes about as long as one for all takes for so many of them.
 _ROUTERS_PER_POLICY = 200
+# It keeps next hops for each pair of areas. With more areas it would compute them anew each time.
+_FEW_AREAS = 8
 
 SegmentKey = tuple[str, str, str | None]
 """A segment's two routers, and an adjacency's End.X SID, which outlasts its link's position."""
@@ -211,12 +219,13 @@ class PathSelector:
     def choose(self, policies: Sequence[Policy]) -> list[CandidatePath | None]:
         """For policies of one head-end, over all links.
 
-        A few each get a search for their endpoint alone. Otherwise one search serves them all,
-        unless the forwarding tables contradict a list that it finds.
+        In a network of few areas, a few each get a search for their endpoint alone. Otherwise one
+        search serves them all, unless the forwarding tables contradict a list that it finds.
         """
         if not (known := list(filter(self.knows, policies))):
             return [None] * len(policies)
-        if len(known) * _ROUTERS_PER_POLICY <= len(self.link_state.routers):
+        are_few = len(known) * _ROUTERS_PER_POLICY <= len(self.link_state.routers)
+        if are_few and len(engine_areas(self.engine)) <= _FEW_AREAS:
             return [self.choose_avoiding(policy, frozenset()) for policy in policies]
         limits = max(map(self.most_sids, known)), max(map(_bound_us, known))
         while True:

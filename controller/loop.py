@@ -256,10 +256,11 @@ class ClosedLoop:
 
     async def wait_for_routes(self, head_ends: Iterable[str], seconds: float = inf) -> None:
         """Until each has been settled, or for at most so long."""
-        waiting = set(head_ends)
+        waiting = list(head_ends)
 
         def have_all_settled() -> bool:
-            waiting.difference_update(list(filter(self.is_settled, waiting)))
+            while waiting and self.is_settled(waiting[-1]):
+                waiting.pop()
             return not waiting
 
         await _until(have_all_settled, seconds)
