@@ -5,7 +5,6 @@ Each target is a ratio from this run. The status is 1 if one is missed.
 
 import argparse
 import asyncio
-import os
 import re
 import resource
 import subprocess
@@ -130,8 +129,6 @@ async def large_network(scaled: Scale) -> Margins:
     links = used_links(network, policies[:200])
     async with deployed(network, [], False, LARGE_REPORT_SECONDS) as (agents, client, pid):
         print(f"{title}: installed in {await apply(client, policies):.0f} s", flush=True)
-        await until_idle(client)
-        print(f"{title}: at rest it uses {await cpu_share(pid, 10):.0%} of a core", flush=True)
         await answer_times(title, agents, client, links, LARGE_TIMED_LINKS)
         growth = await memory_growth(title, agents, pid, links, scaled(CHANGES))
     return {f"{title}: 1.1 over the memory's growth": 1.1 / growth}
@@ -210,16 +207,6 @@ async def require_settled(client: Client) -> None:
     states = Counter(status.state for status in await asyncio.to_thread(client.policies))
     if states.keys() - {"installed"}:
         sys.exit(f"with all links as they began, the policies are {dict(states)}")
-
-
-async def cpu_share(pid: int, seconds: float) -> float:
-    def busy() -> float:
-        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-    before, started = busy(), perf_counter()
-    await asyncio.sleep(seconds)
-    return (busy() - before) / (perf_counter() - started)
 
 
 async def until_idle(client: Client) -> None:

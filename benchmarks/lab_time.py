@@ -8,20 +8,25 @@ import json
 import sys
 from importlib.resources import files
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 from processes import run
 
 MOST_OVER_OLDER = 55 / 90
+RUNS = 3
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--older", type=Path, help="the `pace6` command of the first release")
     older = parser.parse_args().older
-    seconds = measure(Path(sys.executable).with_name("pace6"))
+    programs = [Path(sys.executable).with_name("pace6"), *filter(None, [older])]
+    # They take turns, as a shared machine's speed drifts.
+    runs = [[*map(measure, programs)] for _ in range(RUNS)]
     if older:
-        ratio = seconds / measure(older)
+        seconds, older_seconds = map(median, zip(*runs, strict=True))
+        ratio = seconds / older_seconds
         print(f"{ratio:.2f} times the older one's time (at most {MOST_OVER_OLDER:.2f})")
         sys.exit(ratio > MOST_OVER_OLDER)
 
