@@ -83,7 +83,8 @@ class Network(Untidy):
         self.heal()
         self.start_controller()
         self.client.apply([], prune=True)
-        self.until(links_sound, 40)
+        # The loss of a brief black hole is reported only after it has ended.
+        self.until(links_sound, 40, steady_seconds=2.5)
         self.client.apply(policies)
         self.until(on_their_first_lists, 40)
 
