@@ -38,8 +38,8 @@ _RECOVERY_SECONDS = 5
 _POLL_SECONDS = 0.01
 # One event sets off several reports. Those that are already on their way share a step.
 _GATHERING_SECONDS = 0.002
-# Reports wait at most so long for the first repairs, whose time at the interpreter they would take.
-_UNDISTURBED_SECONDS = 0.03
+# Reports wait at most so long for a step of repairs, whose time at the interpreter they would take.
+_UNDISTURBED_SECONDS = 0.06
 
 # The IGP counts as converged when agents have sent this many reports each, on average, since the
 # last change of a link or a route. Reports keep the routers' own time, which in a lab is not ours.
@@ -410,8 +410,9 @@ class ClosedLoop:
             return outcomes, rest_seconds, planner.reviewed_version
 
         known_problem = self.problem
+        is_urgent = records is not None or planner.has_urgent_work
         planning = self._planning.submit(plan)
-        if records is not None:
+        if is_urgent:
             wait([planning], _UNDISTURBED_SECONDS)
         outcomes, wait_seconds, reviewed = await asyncio.wrap_future(planning)
         # Only steps change these two, and no other step is running.

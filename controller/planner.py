@@ -88,6 +88,10 @@ class Planner:
         """How many link states, forwarding checks and sets of drains all policies have seen."""
         return 0 if self._urgent else min(self._to_review.values(), default=self._version)
 
+    @property
+    def has_urgent_work(self) -> bool:
+        return bool(self._urgent)
+
     def suspects(self, name: str, now: float) -> list[Suspect]:
         """The lists that this policy is kept off."""
         return [suspect for suspect in self._suspects.get(name, ()) if now < suspect.until]
