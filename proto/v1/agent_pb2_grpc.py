@@ -50,7 +50,8 @@ class AgentServiceServicer:
 
     def Attach(self, request_iterator, context):
         """One stream for as long as both run. The first message is a RouterState, and another follows
-        each second, or sooner after a change. Over TLS its name must be the one in the agent's certificate.
+        each second by default, or sooner after a change. Over TLS its name must be the one in the
+        agent's certificate.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
