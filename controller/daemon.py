@@ -6,7 +6,7 @@ import socket as sockets
 import stat
 import threading
 from collections.abc import Callable, Coroutine
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -34,6 +34,7 @@ from .store import Store
 
 _MAX_SOCKET_PATH_BYTES = 107
 _STOPPING_SECONDS = 10
+_SIGNAL_SECONDS = 0.5
 _SERVICES = ("pace6.v1.AgentService", "pace6.v1.PolicyService")
 _Result = TypeVar("_Result")
 
@@ -74,6 +75,9 @@ class Controller:
 
     def serve_for_ever(self) -> None:
         """Raises whatever stops the loop."""
+        # A signal that comes just before a wait does not end it, and is handled only afterwards.
+        while not wait([self._working], _SIGNAL_SECONDS).done:
+            pass
         self._working.result()
 
     async def _work(self) -> None:

@@ -121,7 +121,8 @@ class ClosedLoop:
             self._news.clear()
             if (wait_seconds := await self._step()) != 0:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._news.wait(), wait_seconds)
+                    async with asyncio.timeout(wait_seconds):
+                        await self._news.wait()
                 await asyncio.sleep(_GATHERING_SECONDS)
 
     async def run_timers(self) -> None:

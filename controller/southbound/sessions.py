@@ -148,7 +148,8 @@ class Session:
         self._unsent_probes.append(request)
         self._has_news.set()
         try:
-            result = await asyncio.wait_for(answer, patience)
+            async with asyncio.timeout(patience):
+                result = await answer
         except TimeoutError:
             raise ControllerError(f"no answer in {patience:.0f} s") from None
         finally:
