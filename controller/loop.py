@@ -19,6 +19,7 @@ from pace6.units import format_delay
 
 from .candidate_path import CandidatePath, protected_lists, routes_of
 from .config import Settings
+from .convergence import ConvergenceClock
 from .events import Events
 from .forwarding_check import KernelTable
 from .igp_graph import AdvertisedEndX, DatabaseRouter, IgpGraph
@@ -41,12 +42,8 @@ _GATHERING_SECONDS = 0.002
 # Reports wait at most so long for a step of repairs, whose time at the interpreter they would take.
 _UNDISTURBED_SECONDS = 0.06
 
-# The IGP counts as converged when agents have sent this many reports each, on average, since the
-# last change of a link or a route. Reports keep the routers' own time, which in a lab is not ours.
-# A network that never rests is checked all the same.
-_QUIET_REPORTS, _MOST_UNCHECKED_REPORTS = 2.5, 6
 # Until then, a neighbour's agent may only be starting.
-_REPORTS_BEFORE_DATABASES = 3
+_ROUNDS_BEFORE_DATABASES = 3
 _KEPT_MOVES = 5
 _MOST_FOLLOW_UPS = 200
 
@@ -97,9 +94,8 @@ class ClosedLoop:
         self._news = asyncio.Event()
         self._findings: list[Finding] = []
         self._restored = stored.policies
-        # The clock that reports keep, and when by it the first and the last unchecked change came.
-        self._reports = self._attached_at = 0.0
-        self._unchecked: tuple[float, float] | None = None
+        self._convergence = ConvergenceClock()
+        self._attached_in_round = 0.0
         self._names_at: defaultdict[str, set[str]] = defaultdict(set)
         self._unplanned: dict[str, Policy | None] = {}
         self._planned_drains = frozenset[str]()
@@ -147,22 +143,22 @@ class ClosedLoop:
 
     def take_report(self, report: Report) -> None:
         record, known = report.record, self.lsdb.records.get(report.record.name)
-        self._reports += 1 / max(len(self.agents), 1)
+        self._convergence.count_report(len(self.agents))
         self._take_record(self._graph.take_report(record, report.ends))
         if known is None or (known.igp_id, known.locator) != (record.igp_id, record.locator):
-            self._attached_at = self._reports
+            self._attached_in_round = self._convergence.rounds
             self._take_routers_without_agents()
         elif self._graph.is_outdated:
             self._take_routers_without_agents()
-        if self._is_check_due():
+        if self._convergence.is_check_due:
             self._news.set()
-        for name, state in self.protections.lasting_failures(self._reports):
+        for name, state in self.protections.lasting_failures(self._convergence.rounds):
             self._replace_failed_list(name, state)
 
     def take_protections(self, head_end: str, states: Mapping[str, ProtectionState]) -> None:
         names = self._names_at.get(head_end, ())
         own = {n: state for n, state in states.items() if n in names and self.policies[n].protect}
-        switches = self.protections.update(own, self._reports)
+        switches = self.protections.update(own, self._convergence.rounds)
         for name, switch in switches:
             detail = f"{switch_text(switch.to_standby, switch.cause)}, by {' '.join(switch.sids)}"
             self.events.publish("switched", name, detail)
@@ -185,7 +181,7 @@ class ClosedLoop:
     def take_table(self, router: str, table: KernelTable) -> None:
         """A table outlasts its agent, as the routes in it do."""
         self.tables[router] = table
-        self._note_unchecked()
+        self._note_routing_change()
 
     def take_finding(self, finding: Finding) -> None:
         self._findings.append(finding)
@@ -270,17 +266,8 @@ class ClosedLoop:
         """Until every report and change so far has been acted on. Hold times are not awaited."""
         wanted = self._version + self._has_new_link_state() + (self.drained != self._planned_drains)
         await _until(lambda: self._reviewed_version >= wanted)
-        unchecked = self._unchecked
-        await _until(
-            lambda: (
-                not (
-                    self._unchecked
-                    and unchecked
-                    and self._unchecked[0] == unchecked[0]
-                    and self.agents
-                )
-            )
-        )
+        if (since := self._convergence.unchecked_since) is not None:
+            await _until(lambda: self._convergence.unchecked_since != since or not self.agents)
         wanted = self._version
         await _until(lambda: self._reviewed_version >= wanted)
         await self.wait_for_routes(self._names_at.keys() | self._unsynced)
@@ -321,7 +308,7 @@ class ClosedLoop:
                 self._take_record(record)
 
     def _ask_for_databases(self) -> None:
-        if self._reports - self._attached_at >= _REPORTS_BEFORE_DATABASES:
+        if self._convergence.rounds - self._attached_in_round >= _ROUNDS_BEFORE_DATABASES:
             attached = [name for name in self.agents if not self.agents.is_stale(name)]
             sources = self._graph.database_sources(attached)
             for name, session in self.agents.items():
@@ -333,20 +320,9 @@ class ClosedLoop:
                 self.lsdb.mark_silent(name)
                 self._news.set()
 
-    def _note_unchecked(self) -> None:
+    def _note_routing_change(self) -> None:
         if self.tables:
-            first = self._unchecked[0] if self._unchecked else self._reports
-            self._unchecked = first, self._reports
-
-    def _is_check_due(self) -> bool:
-        if not self._unchecked:
-            return False
-        return self._reports >= self._unchecked[1] + _QUIET_REPORTS or self._is_overdue()
-
-    def _is_overdue(self) -> bool:
-        return bool(
-            self._unchecked and self._reports >= self._unchecked[0] + _MOST_UNCHECKED_REPORTS
-        )
+            self._convergence.note_change()
 
     def _has_new_link_state(self) -> bool:
         return bool(self.lsdb.changed) or not self._version
@@ -381,10 +357,11 @@ class ClosedLoop:
             self._unsaved |= self.lsdb.changed
             self.lsdb.changed.clear()
 
-        tables, is_overdue = None, self._is_overdue()
+        tables, is_overdue = None, self._convergence.is_check_overdue
         # A new link state may hold a change that the tables have not followed yet.
-        if is_overdue or (records is None and self._is_check_due()):
-            tables, self._unchecked = self.tables.copy(), None
+        if is_overdue or (records is None and self._convergence.is_check_due):
+            tables = self.tables.copy()
+            self._convergence.note_check()
             self._version += 1
         drained = self.drained if self.drained != self._planned_drains else None
         if drained is not None:
@@ -418,7 +395,7 @@ class ClosedLoop:
         outcomes, wait_seconds, reviewed = await asyncio.wrap_future(planning)
         # Only steps change these two, and no other step is running.
         if planner.routing_version != routing_version:
-            self._note_unchecked()
+            self._note_routing_change()
         while planner.trials:
             self.to_probe.put_nowait(planner.trials.pop(0))
         if self.problem and self.problem != known_problem:
@@ -426,7 +403,7 @@ class ClosedLoop:
         self._record(outcomes)
         self._send_routes()
         self._reviewed_version = max(self._reviewed_version, reviewed)
-        return 0 if self._is_check_due() else wait_seconds
+        return 0 if self._convergence.is_check_due else wait_seconds
 
     def _set_link_state(
         self, link_state: LinkState, tables: Mapping[str, KernelTable]
