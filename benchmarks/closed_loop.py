@@ -6,7 +6,6 @@ Each target is a ratio from this run. The status is 1 if one is missed.
 import argparse
 import asyncio
 import re
-import resource
 import subprocess
 import sys
 from collections import Counter
@@ -25,6 +24,7 @@ from pace6.controller.client import Client, Policy
 from pace6.controller.paths import PathEngine
 from pace6.controller.paths.engine import weigh_node_segments
 from pace6.emulation.experiment.campaign import draw_policies
+from pace6.process import raise_file_limit
 from pace6.srv6.reporting import OBSERVATION_SECONDS
 from pace6.topologies import Topology, random_network, three_layer_network
 
@@ -58,8 +58,7 @@ def main() -> None:
     parser.add_argument("--only", choices=parts, action="append", help="Run just this part.")
     parser.add_argument("--scale", type=float, default=1, help="Multiply all sizes by this.")
     arguments = parser.parse_args()
-    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 2 * LARGE_ROUTERS), most_files))
+    raise_file_limit(2 * LARGE_ROUTERS)
     margins: Margins = {}
     for name in arguments.only or parts:
         margins |= asyncio.run(parts[name](lambda size: round(size * arguments.scale)))

@@ -16,6 +16,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import typer
 
 from pace6.errors import InputError
+from pace6.process import collector_paused
 from pace6.units import MAX_MSD, DelayUnit, format_delay, parse_bound, parse_delay, parse_delay_unit
 
 from ..emulation.host.frr import FRR_VARIABLE, FrrVersion
@@ -267,13 +268,10 @@ def load_engine(topology: Topology | None = None, **uses: bool) -> None:
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """For making objects that last. Each collection of garbage would visit them all in vain."""
-    gc.disable()
-    try:
+    """For making objects that last as long as the process, which no collection need visit."""
+    with collector_paused():
         yield
-    finally:
         gc.freeze()
-        gc.enable()
 
 
 def note_grain(asked_us: int, grain_us: int, error_us: int) -> None:

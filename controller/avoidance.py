@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 from pace6.policy import Avoid, Policy
 
+from ..srv6.sids import encapsulation_bytes
 from .candidate_path import CandidatePath, PathSelector
 from .lsdb import LinkIds
 
 FIRST_BACK_OFF_SECONDS, LONGEST_BACK_OFF_SECONDS = 10, 320
 # How many of a failed list's links are avoided one by one, if no list avoids them all.
 _SINGLE_LINKS = 8
-_IPV6_HEADER, _SRH_FIXED, _SID = 40, 8, 16
 
 Links = frozenset[int]
 """By their positions in the link state."""
@@ -47,8 +47,7 @@ def suspect_again(
 
 def overhead_bytes(policy: Policy, candidate: CandidatePath) -> int:
     """What the head-end adds to each packet."""
-    listed = len(candidate.sids) - candidate.is_reduced(policy)
-    return _IPV6_HEADER + (_SRH_FIXED + _SID * listed if listed else 0)
+    return encapsulation_bytes(len(candidate.sids) - candidate.is_reduced(policy))
 
 
 class Avoidance:

@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import Field
 
 from pace6.errors import InputError
-from pace6.units import parse_bound, parse_delay
+from pace6.units import DEFAULT_NOISE_US, SECOND_US, parse_bound, parse_delay
 from pace6.yaml_document import (
     Duration,
     Ends,
@@ -31,7 +31,7 @@ class Settings:
     metrics: str | None = None
     credentials: Credentials | None = None
     """Needed for the two addresses above."""
-    noise_us: int = 50
+    noise_us: int = DEFAULT_NOISE_US
     hold_seconds: float = 10
     stale_seconds: float = 5
     probe_seconds: float = 10
@@ -42,9 +42,6 @@ class Settings:
     """Where it is known beforehand, as in a lab. A tiny network needs no compiled kernels."""
 
 
-_SECOND_US = 10**6
-
-
 def _parse_tcp_address(text: str) -> str:
     if isinstance(parse_address(text), Path) or text.endswith(":0"):
         raise InputError("expected HOST:PORT or [IPV6]:PORT")
@@ -52,13 +49,13 @@ def _parse_tcp_address(text: str) -> str:
 
 
 def _parse_stale_after(text: str) -> int:
-    if (duration_us := parse_bound(text)) < 2 * _SECOND_US:
+    if (duration_us := parse_bound(text)) < 2 * SECOND_US:
         raise InputError("must be at least 2s: agents report each second")
     return duration_us
 
 
 def _parse_probe_interval(text: str) -> int:
-    if 0 < (duration_us := parse_bound(text)) < _SECOND_US:
+    if 0 < (duration_us := parse_bound(text)) < SECOND_US:
         raise InputError("must be at least 1s, or 0s for no probes")
     return duration_us
 
@@ -75,7 +72,7 @@ class LoopSettings(Schema):
         """`defaults`, with what the file gives."""
 
         def seconds(given_us: int | None, default: float) -> float:
-            return default if given_us is None else given_us / _SECOND_US
+            return default if given_us is None else given_us / SECOND_US
 
         return replace(
             defaults,

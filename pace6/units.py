@@ -10,8 +10,11 @@ from typing import Literal
 
 from pace6.errors import InputError, quoted
 
+SECOND_US = 10**6
+DEFAULT_NOISE_US = 50
+"""The change of a link's delay that is too small to act on."""
 # With these, a sum over any path stays far inside 64 bits.
-MAX_DELAY_US = 1000 * 10**6
+MAX_DELAY_US = 1000 * SECOND_US
 MAX_COST = 2**32 - 1
 MAX_AREA = 2**32 - 1
 MAX_NAME_LENGTH = 200

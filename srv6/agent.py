@@ -26,10 +26,10 @@ from .kernel.netlink import ChangeMonitor, Kernel, TopologyMonitor
 from .kernel.router import Router
 from .protection.process import ProbeProcess
 from .protection.routes import notification_problems
-from .reporting import OBSERVATION_SECONDS, ReportSchedule
+from .reporting import OBSERVATION_SECONDS, ReportSchedule, has_news
 from .set_up import SetUpCheck, absence
 from .stamp.clock import read_clock
-from .stamp.link_delay import LinkDelayMeter, Measurement, Neighbor, is_slower
+from .stamp.link_delay import LinkDelayMeter, Measurement, Neighbor
 from .stamp.list_probes import FEATURES, MAX_WAITING_PROBES, ListProber
 
 # Link probes are timed as they leave and arrive, which leaves out a router's time to forward.
@@ -122,7 +122,7 @@ class Agent:
         # The next report tells of any failure.
         with suppress(OSError, NetlinkError):
             if self._state and (state := self._observe()):
-                if _has_news(state, self._state):
+                if has_news(state, self._state):
                     self._state = state
                     self._report_state(state, is_news=True)
                 self._report_database()
@@ -140,13 +140,13 @@ class Agent:
 
     def _send(self, message: pb.AgentMessage) -> None:
         # With no controller, or one that does not read, later messages say it all again.
-        if (outbox := self._outbox) and outbox.qsize() < 2 * MAX_WAITING_PROBES:
+        if (outbox := self._outbox) and _has_room(outbox):
             outbox.put(message)
 
     def _report_state(self, state: pb.RouterState, is_news: bool = False) -> None:
         outbox, now = self._outbox, time.monotonic()
         is_due = is_news or outbox is not self._state_outbox or self._schedule.is_due(state, now)
-        if is_due and outbox and outbox.qsize() < 2 * MAX_WAITING_PROBES:
+        if is_due and outbox and _has_room(outbox):
             outbox.put(pb.AgentMessage(state=state))
             self._schedule.note_sent(state, now)
             self._state_outbox = outbox
@@ -165,7 +165,7 @@ class Agent:
             report, outbox = self._probe_process.report(), self._outbox
             if is_asked:
                 self._protection_outbox = None
-            if report is None or not outbox or outbox.qsize() >= 2 * MAX_WAITING_PROBES:
+            if report is None or not (outbox and _has_room(outbox)):
                 return
             is_unheard = outbox is not self._protection_outbox and report.protections
             if is_unheard or report != self._protection:
@@ -339,11 +339,8 @@ class Agent:
         return not obstacle
 
 
-def _has_news(state: pb.RouterState, sent: pb.RouterState) -> bool:
-    now_us, sent_us = ({a.remote_id: a.high_us for a in s.adjacencies} for s in (state, sent))
-    if state.igp != sent.igp or now_us.keys() != sent_us.keys():
-        return True
-    return any(is_slower(now_us[link], sent_us[link]) for link in now_us)
+def _has_room(outbox: _Outbox) -> bool:
+    return outbox.qsize() < 2 * MAX_WAITING_PROBES
 
 
 @lru_cache(maxsize=8)

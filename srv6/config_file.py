@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import Field
 
 from pace6.errors import InputError, quoted
-from pace6.units import DEFAULT_MSD, MAX_COST, MAX_MSD, parse_area, parse_delay
+from pace6.units import DEFAULT_MSD, MAX_COST, MAX_MSD, SECOND_US, parse_area, parse_delay
 from pace6.yaml_document import (
     Document,
     Duration,
@@ -29,7 +29,6 @@ from .sids import MAX_ADJACENCIES, Locator
 _OSPF_SOCKET, _ISIS_SOCKET = Path("/run/frr/ospf6d.vty"), Path("/run/frr/isisd.vty")
 _LOCATOR_LENGTHS = range(32, 97)
 _MAX_GROUPS = 32
-_SECOND_US = 1_000_000
 
 
 def _parse_locator(text: str) -> Locator:
@@ -60,7 +59,7 @@ def _parse_reflector(text: str) -> str:
 
 
 def _parse_report_interval(text: str) -> int:
-    if not _SECOND_US <= (duration_us := parse_delay(text)) <= 60 * _SECOND_US:
+    if not SECOND_US <= (duration_us := parse_delay(text)) <= 60 * SECOND_US:
         raise InputError("must be from 1s to 60s")
     return duration_us
 
@@ -107,7 +106,7 @@ class _AgentFile(VersionedFile):
     compress: Flag = False
     shared_clock: Flag = False
     clock_error: Duration | None = None
-    report_interval: Annotated[int, parsed(_parse_report_interval)] = _SECOND_US
+    report_interval: Annotated[int, parsed(_parse_report_interval)] = SECOND_US
 
 
 def _read_interfaces(file: _AgentFile, document: Document) -> dict[str, _InterfaceSettings]:
@@ -179,7 +178,7 @@ def read_agent_file(path: Path) -> AgentConfig:
         shared_clock=file.shared_clock,
         clock_error_us=file.clock_error,
         compress=file.compress,
-        report_seconds=file.report_interval / _SECOND_US,
+        report_seconds=file.report_interval / SECOND_US,
         configured_delays_us={name: i.delay for name, i in interfaces if i.delay is not None},
         reflectors={name: i.reflector for name, i in interfaces if i.reflector},
         tags={name: frozenset(i.tags) for name, i in interfaces if i.tags},

@@ -1,10 +1,11 @@
 """Which of an agent's observations, one each second, are worth a report. No I/O."""
 
+from pace6.units import DEFAULT_NOISE_US
+
 from ..proto.v1 import agent_pb2 as pb
+from .stamp.link_delay import is_slower
 
 OBSERVATION_SECONDS = 1.0
-# A controller ignores so small a change of delay by default.
-_NOISE_US = 50
 _DELAYS = ("delay_us", "high_us")
 _FOR_DISPLAY = ("typical_us", "age_us", "measured_since_ns")
 
@@ -26,9 +27,17 @@ class ReportSchedule:
         self._sent, self._sent_at = state, now
 
 
+def has_news(state: pb.RouterState, sent: pb.RouterState) -> bool:
+    """Whether a link has come, gone or become slower, which must not wait for an observation."""
+    now_us, sent_us = ({a.remote_id: a.high_us for a in s.adjacencies} for s in (state, sent))
+    if state.igp != sent.igp or now_us.keys() != sent_us.keys():
+        return True
+    return any(is_slower(now_us[link], sent_us[link]) for link in now_us)
+
+
 def _differs(state: pb.RouterState, sent: pb.RouterState) -> bool:
     return _without_delays(state) != _without_delays(sent) or any(
-        abs(getattr(link, field) - getattr(sent_link, field)) > _NOISE_US
+        abs(getattr(link, field) - getattr(sent_link, field)) > DEFAULT_NOISE_US
         for link, sent_link in zip(state.adjacencies, sent.adjacencies, strict=True)
         for field in _DELAYS
     )

@@ -15,13 +15,14 @@ from .igp.link_state import ISIS, LocatorNotAdvertised
 from .igp.reader import IgpReader
 from .igp.vty import vty
 from .kernel import rtnetlink
+from .sids import encapsulation_bytes
 
 # The kernel announces most changes, but not those of seg6_enabled.
 REREAD_SECONDS = 5
 _FRR_REREAD_SECONDS = 600
 _FRR_TIMEOUT_SECONDS = 5
 _OLDEST_FRR = (8, 4)
-_FULL_SIZE, _OUTER_HEADERS, _SID_BYTES = 1500, 48, 16
+_FULL_SIZE = 1500
 _STRICT = 1
 _IFA_LOCAL, _ADDRESS_HEADER_BYTES, _GLOBAL_SCOPE = 2, 8, 0
 
@@ -175,7 +176,7 @@ def _switches(interfaces: list[str]) -> Iterator[pb.Problem]:
 
 
 def _mtus(interfaces: list[str], msd: int) -> Iterator[pb.Problem]:
-    least, enough = (_FULL_SIZE + _OUTER_HEADERS + sids * _SID_BYTES for sids in (1, msd))
+    least, enough = (_FULL_SIZE + encapsulation_bytes(sids) for sids in (1, msd))
     for name in interfaces:
         if (mtu := _setting("ipv6", name, "mtu")) and mtu < least:
             yield pb.Problem(

@@ -24,6 +24,9 @@ _WORDS = (128 - BLOCK_BITS) // FUNCTION_BITS
 _BLOCK_BYTES, _WORD_BYTES = BLOCK_BITS // 8, FUNCTION_BITS // 8
 SIDS_PER_CONTAINER = _WORDS // 2
 
+SRH_FIXED_BYTES, SID_BYTES = 8, 16
+_IPV6_HEADER_BYTES = 40
+
 
 @dataclass(frozen=True)
 class Locator:
@@ -141,3 +144,8 @@ def _containers(sids: Sequence[tuple[str, bool]]) -> Iterator[bytes]:
             yield packed
     if container:
         yield container
+
+
+def encapsulation_bytes(listed_sids: int) -> int:
+    """What H.Encaps adds to a packet. It has no routing header if that would list no SID."""
+    return _IPV6_HEADER_BYTES + (SRH_FIXED_BYTES + SID_BYTES * listed_sids if listed_sids else 0)

@@ -1,10 +1,8 @@
 """Read a topology from a file in any format or from a NetworkX graph, and summarise it."""
 
-import gc
 import os
 import re
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -12,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from pace6.errors import InputError
+from pace6.process import collector_paused
 from pace6.source import STANDARD_INPUT, Source, read_bytes, read_source, source_of
 from pace6.units import MAX_NAME_LENGTH, canonical
 
@@ -80,7 +79,7 @@ def read_file(path: Path, options: ReadOptions | None, is_referred_to: bool = Fa
     from .inference.completion import complete
 
     options = options or ReadOptions()
-    with _collector_paused():
+    with collector_paused():
         source = _open(STANDARD_INPUT if str(path) == "-" and not is_referred_to else path, options)
         if isinstance(source, Source):
             file_format, content = detect(source, options)
@@ -139,18 +138,6 @@ def _read_yaml(document: "Document", options: ReadOptions, is_referred_to: bool)
     topology = replace(topology, assumptions=(*assumptions,))
     equipment = equipment_of(file, document, topology, other.equipment)
     return Reading("yaml", topology, other.no_delays, document, equipment)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Reading makes millions of objects and no garbage, and each collection visits them all."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def from_networkx(graph: "networkx.Graph", options: ReadOptions | None = None) -> Topology:

@@ -2,7 +2,8 @@
 
 import gc
 import logging
-import resource
+
+from pace6.process import raise_file_limit
 
 from ..options import CheckOnly, Configuration, become_a_service, load_engine
 
@@ -17,9 +18,8 @@ def controller(file: Configuration, check: CheckOnly = False) -> None:
     if check:
         return
     become_a_service()
-    # Each agent has a connection, and the usual limit is 1,024 files in all.
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    # Each agent has a connection.
+    raise_file_limit()
     load_engine(for_controller=True)
     from ...controller.daemon import Controller
 

@@ -16,6 +16,7 @@ from pace6.units import DEFAULT_MSD, MAX_DELAY_US, MAX_MSD, write_duration
 from pace6.yaml_document import FORMAT_VERSION
 
 from ...proto.v1.policy_pb2 import LinkStatus, RouterStatus
+from ...srv6.sids import encapsulation_bytes
 from ...topologies import Link, Topology
 from ...topologies.areas import connected_parts
 from ...topologies.equipment import MAX_LAN_ROUTERS, MAX_MTU, MIN_MTU, UNKNOWN_DELAY
@@ -26,7 +27,6 @@ NEVER_KEPT = "static routes, area ranges and stub areas, which only the forwardi
 # A file's LAN has one delay. Pairs that differ by no more than this all take the highest.
 _LAN_SPREAD_US = 50
 _MOST_NAMED = 5
-_OUTER_HEADERS_BYTES, _SID_BYTES = 48, 16
 
 _Entry = dict[str, Any]
 
@@ -243,8 +243,8 @@ class ControllerSnapshot:
 
     def _largest_packet(self) -> int:
         routers = self._network.routers
-        sizes = (p.mtu + _SID_BYTES * routers[p.head_end].msd for p in self.policies)
-        return _OUTER_HEADERS_BYTES + max(sizes, default=0)
+        sizes = (p.mtu + encapsulation_bytes(routers[p.head_end].msd) for p in self.policies)
+        return max(sizes, default=0)
 
     def _routers(self) -> Iterator[_Entry]:
         routers, areas = self._network.routers, defaultdict[str, set[int]](set)

@@ -1,6 +1,5 @@
 """The emulated network: Mininet nodes, netem links, and static routes in place of FRR."""
 
-import resource
 import subprocess
 import sys
 import types
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pace6.errors import LabError
+from pace6.process import raise_file_limit
 
 from ..lab import addressing
 from ..lab.addressing import CORE_MTU, HOST_MTU, LinkPlans, NextHops, RouterPlan, Shape
@@ -141,8 +141,7 @@ def _new_mininet() -> Any:
 
     # Mininet's own start-up would change settings of the whole machine. Only this one matters.
     Mininet.inited = True
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 8192), most_files))
+    raise_file_limit(8192)
     return Mininet(build=False)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pyroute2.netlink import nla, nlmsg
 from pyroute2.netlink.rtnl.rtmsg import rtmsg_base
 
-from ..sids import BLOCK_BITS
+from ..sids import BLOCK_BITS, SID_BYTES, SRH_FIXED_BYTES
 
 # Marks the agent's routes: `ip -6 route show proto 166`.
 PROTOCOL = 166
@@ -26,8 +26,6 @@ _NEXT_CSID = 1 << 4
 UNICAST, BLACKHOLE = 1, 6
 
 _MODE = struct.Struct("=I")
-_SID_BYTES = 16
-_SRH_FIXED_BYTES = 8
 
 
 class Encapsulation(NamedTuple):
@@ -135,8 +133,8 @@ def write_seg6(entry: Encapsulation) -> bytes:
 def read_seg6(data: bytes) -> Encapsulation | None:
     """None for what `write_seg6` cannot have made."""
     (mode,), header = _MODE.unpack_from(data), data[_MODE.size :]
-    starts = range(_SRH_FIXED_BYTES, len(header) - _SID_BYTES + 1, _SID_BYTES)
-    sids = tuple(str(IPv6Address(header[at : at + _SID_BYTES])) for at in reversed(starts))
+    starts = range(SRH_FIXED_BYTES, len(header) - SID_BYTES + 1, SID_BYTES)
+    sids = tuple(str(IPv6Address(header[at : at + SID_BYTES])) for at in reversed(starts))
     is_ours = mode in (_ENCAP, _ENCAP_REDUCED) and header == routing_header(sids)
     return Encapsulation(sids, mode == _ENCAP_REDUCED) if is_ours else None
 

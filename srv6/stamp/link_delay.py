@@ -1,6 +1,5 @@
 """STAMP probes to each neighbour, over several flows and timed by the kernel."""
 
-import resource
 import select
 import socket
 import struct
@@ -10,6 +9,8 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from ipaddress import IPv6Address, IPv6Interface
 from typing import NamedTuple
+
+from pace6.process import raise_file_limit
 
 from ..config import AgentConfig
 from . import packets
@@ -243,9 +244,8 @@ class LinkDelayMeter:
             }
 
     def run(self) -> None:
-        # Each flow to each neighbour has a socket, and the usual limit is 1,024 in all.
-        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+        # Each flow to each neighbour has a socket.
+        raise_file_limit()
         while True:
             with self._lock:
                 self._update_sessions()

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..config import AgentConfig
+from ..sids import encapsulation_bytes
 from . import packets, tlvs
 from .path_probes import flow_label_of, flow_option
 from .tunnel import (
@@ -14,7 +15,6 @@ from .tunnel import (
     IPV4_UDP_BYTES,
     IPV6_UDP_BYTES,
     Tunnel,
-    encapsulation_bytes,
     open_raw_socket,
 )
 
@@ -29,7 +29,8 @@ _Option = tuple[int, int, bytes]
 def reply_bytes(path: tlvs.ReturnPath) -> int:
     """With all its headers. A test that is smaller than this gets no reply."""
     stamp = packets.PACKET_SIZE + len(tlvs.write_return_path(path))
-    return encapsulation_bytes(path.sids) + IPV6_UDP_BYTES + stamp
+    outer = encapsulation_bytes(len(path.sids)) if path.sids else 0
+    return outer + IPV6_UDP_BYTES + stamp
 
 
 class _ReplyForm(NamedTuple):

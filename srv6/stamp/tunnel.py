@@ -13,7 +13,6 @@ FROM_NEIGHBOR = 255
 
 _HOP_LIMIT = 64
 _DONT_FRAGMENT = 0x4000
-_IPV6_BYTES, _SID_BYTES = 40, 16
 
 
 def open_raw_socket() -> socket.socket:
@@ -63,11 +62,6 @@ class Tunnel:
         fields = 0x45, 20 + length, _DONT_FRAGMENT, FROM_NEIGHBOR, socket.IPPROTO_UDP
         start = struct.pack("!BxHxxHBB", *fields)
         return start + _checksum(start + self._ends) + self._ends
-
-
-def encapsulation_bytes(sids: tuple[str, ...]) -> int:
-    """What H.Encaps adds to a packet. With no SIDs there is no encapsulation."""
-    return _IPV6_BYTES + 8 + _SID_BYTES * len(sids) if sids else 0
 
 
 def _routing_header(sids: tuple[str, ...], reduced: bool, protocol: int) -> bytes:
