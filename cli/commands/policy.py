@@ -30,6 +30,8 @@ if TYPE_CHECKING:
         SegmentList,
     )
 
+_PENDING_SECONDS, _POLL_SECONDS = 3, 0.05
+
 app = typer.Typer(help="Manage the policies of a running controller.", no_args_is_help=True)
 
 Name = Annotated[str, typer.Argument(metavar="NAME")]
@@ -394,7 +396,7 @@ def _list_row(path: "SegmentList", remark: str) -> tuple[str, ...]:
 def _report(client: "Client", changes: "Changes", as_json: bool, probes: bool = False) -> None:
     names = [*changes.added, *changes.changed, *changes.unchanged]
     checks = client.verify(*names) if probes else []
-    statuses = client.policies(*names) if names else []
+    statuses = _settled_statuses(client, names) if names else []
     if as_json:
         print_json("policies", statuses, **plain(changes))
     else:
@@ -403,15 +405,29 @@ def _report(client: "Client", changes: "Changes", as_json: bool, probes: bool = 
         if statuses:
             _print_statuses(statuses)
     states = {status.state for status in statuses}
-    if states - {"installed"}:
+    failed = [check for check in checks if check.verdict in ("violated", "lost")]
+    # Failed probes set off a repair, which is no fault of the machine.
+    if states - ({"installed", "pending"} if failed else {"installed"}):
         if not all(status.pinned for status in statuses):
             note("The controller has stored the change, and goes on trying.")
         raise typer.Exit(
             Status.NOT_MET if states & {"infeasible", "broken"} else Status.MACHINE_FAILED
         )
-    if failed := [check for check in checks if check.verdict in ("violated", "lost")]:
+    if failed:
         note(f"The controller has stored the change, but its verdict is {failed[0].verdict}.")
         raise typer.Exit(Status.NOT_MET)
+
+
+def _settled_statuses(client: "Client", names: Sequence[str]) -> "list[PolicyStatus]":
+    """Any change of a head-end's routes makes all of its policies pending for a moment."""
+    statuses = {status.policy.name: status for status in client.policies(*names)}
+    deadline = time.monotonic() + _PENDING_SECONDS
+    while pending := [name for name, status in statuses.items() if status.state == "pending"]:
+        if time.monotonic() > deadline:
+            break
+        time.sleep(_POLL_SECONDS)
+        statuses |= {status.policy.name: status for status in client.policies(*pending)}
+    return list(statuses.values())
 
 
 def _print_statuses(statuses: "Sequence[PolicyStatus]") -> None:
