@@ -18,6 +18,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+from processes import cpu_seconds
 from simulated_agents import Agents
 
 from pace6.controller.client import Client, Policy
@@ -42,6 +43,7 @@ PROTECTION_SECONDS = 10
 # A campaign's bounds leave little room for a second list.
 PROTECTED_SLACK = 1.5
 TIMED_LINKS, LARGE_TIMED_LINKS = 10, 6
+QUIET_PERIODS, QUIET_SECONDS = 4, 30
 CHANGES, CHANGES_PER_SECOND = 10_000, 100
 PATIENCE_SECONDS = 1800
 # No list moves merely because it is better, so every route that is sent was urgent.
@@ -128,6 +130,7 @@ async def large_network(scaled: Scale) -> Margins:
     links = used_links(network, policies[:200])
     async with deployed(network, [], False, LARGE_REPORT_SECONDS) as (agents, client, pid):
         print(f"{title}: installed in {await apply(client, policies):.0f} s", flush=True)
+        await print_quiet_load(title, pid)
         await answer_times(title, agents, client, links, LARGE_TIMED_LINKS)
         growth = await memory_growth(title, agents, pid, links, scaled(CHANGES))
     return {f"{title}: 1.1 over the memory's growth": 1.1 / growth}
@@ -138,6 +141,15 @@ async def apply(client: Client, policies: Sequence[Policy]) -> float:
     await asyncio.to_thread(client.apply, policies)
     await asyncio.to_thread(client.wait, PATIENCE_SECONDS)
     return perf_counter() - started
+
+
+async def print_quiet_load(title: str, pid: int) -> None:
+    cores = []
+    for _ in range(QUIET_PERIODS):
+        before = cpu_seconds(pid)
+        await asyncio.sleep(QUIET_SECONDS)
+        cores.append(f"{(cpu_seconds(pid) - before) / QUIET_SECONDS:.2f}")
+    print(f"{title}: cores used in each {QUIET_SECONDS} s with no change:", *cores, flush=True)
 
 
 async def answer_times(

@@ -13,6 +13,8 @@ import time
 from ipaddress import IPv6Network
 from pathlib import Path
 
+from processes import cpu_seconds
+
 from pace6.emulation.host.machine import search_path
 from pace6.proto.v1 import agent_pb2 as pb
 from pace6.srv6.config import AgentConfig
@@ -45,10 +47,10 @@ def main() -> None:
         intervals_us = share_probes(plans).values()
         head_end.protect(plans, {}, ())
         wait(head_end, 1 + 4 * max(intervals_us, default=0) / 1e6)
-        before = [cpu_seconds(process) for process in (head_end, endpoint)]
+        before = [cpu_seconds(process.pid) for process in (head_end, endpoint)]
         report = wait(head_end, seconds)
         sending, answering = (
-            (cpu_seconds(process) - start) / seconds
+            (cpu_seconds(process.pid) - start) / seconds
             for process, start in zip((head_end, endpoint), before, strict=True)
         )
         rate = sum(1e6 / interval_us for interval_us in intervals_us)
@@ -115,12 +117,6 @@ def wait(process: ProbeProcess, seconds: float) -> pb.ProtectionReport:
         process.report()
         time.sleep(min(remaining, 0.1))
     return process.report() or pb.ProtectionReport()
-
-
-def cpu_seconds(process: ProbeProcess) -> float:
-    """In the kernel too, where it includes the delivery to the other namespace."""
-    user, system = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def unshare(kind: int) -> None:

@@ -51,6 +51,12 @@ def run(command: list[object], environment: dict[str, str] | None = None) -> Run
         return Run(text, seconds, peak_kilobytes / 1000)
 
 
+def cpu_seconds(pid: int) -> float:
+    """In the kernel too, where it includes the delivery of the process's packets."""
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
 def pace6(*arguments: object, environment: dict[str, str] | None = None) -> Run:
     return run([Path(sys.executable).with_name("pace6"), *arguments], environment)
 
